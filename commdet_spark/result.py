@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from pyspark.sql import DataFrame, SparkSession
 
 from commdet_spark.errors import UserError
-from commdet_spark.io.filesystem import FileSystem, escape_glob, join
+from commdet_spark.globs import escape_glob
+from commdet_spark.io.filesystem import FileSystem, join
 from commdet_spark.io.publish import publication
 from commdet_spark.report.stored import read_manifest, require_communities
 from commdet_spark.session import require_graphframes

@@ -50,11 +50,6 @@ def join(folder: str, *names: str) -> str:
     return "/".join([folder.rstrip("/"), *names])
 
 
-def escape_glob(path: str) -> str:
-    """Return the pattern that matches only this path. Spark's readers take every path as a pattern."""
-    return "".join("\\" + letter if letter in "\\*?[]{}" else letter for letter in path)
-
-
 def to_json(value: Any) -> bytes:
     """Encode for `FileSystem.read_json`. NumPy's numbers and arrays become plain ones."""
 

@@ -9,7 +9,8 @@ from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
 from commdet_spark.errors import RunError
-from commdet_spark.io.filesystem import FileSystem, escape_glob, join, shown
+from commdet_spark.globs import escape_glob
+from commdet_spark.io.filesystem import FileSystem, join, shown
 
 _REPORT_SECONDS = 30
 _REFUSALS = ("No space left", "quota", "File too large", "Permission denied", "AccessDenied", "Mkdirs failed")

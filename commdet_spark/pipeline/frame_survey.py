@@ -15,9 +15,9 @@ from commdet_spark.cluster.graphframes import (
 )
 from commdet_spark.io.input import InputOptions, load_edges
 from commdet_spark.options import Options
-from commdet_spark.pipeline.loading import cleaning_counts
+from commdet_spark.pipeline.loading import NARROW_ID_TYPES, cleaning_counts
 from commdet_spark.pipeline.stages import Stages
-from commdet_spark.pipeline.tables import NARROW_ID_TYPES, Findings
+from commdet_spark.pipeline.tables import Findings
 
 
 def load_frames(

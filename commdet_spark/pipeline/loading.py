@@ -18,8 +18,8 @@ from commdet_spark.cluster.ids import keys_of
 from commdet_spark.cluster.ingest import Packed
 from commdet_spark.cluster.layout import Layout
 from commdet_spark.cluster.shards import ClusterGraph
+from commdet_spark.globs import escape_glob
 from commdet_spark.graph import Graph, LocalGraph
-from commdet_spark.io.filesystem import escape_glob
 from commdet_spark.io.input import InputOptions, load_edges
 from commdet_spark.kernels.csr import Shard
 from commdet_spark.kernels.hashing import shard_checksum
@@ -30,6 +30,7 @@ from commdet_spark.pipeline.stages import Saved, Stages
 log = logging.getLogger("commdet")
 
 STAGE = "shards"
+NARROW_ID_TYPES = {"int": pa.int32(), "smallint": pa.int16(), "tinyint": pa.int8()}
 
 
 @dataclass
@@ -44,6 +45,11 @@ class LoadedGraph:
     def edge_count(self) -> int:
         """Self-loops that are kept count too."""
         return self.graph.edge_count + int(np.count_nonzero(self.graph.loops))
+
+    @cached_property
+    def typed_ids(self) -> pa.Array:
+        """The ids in the type in which they came."""
+        return self.ids.cast(NARROW_ID_TYPES.get(self.description.get("id_type", ""), self.ids.type))
 
     @cached_property
     def fingerprint(self) -> str:

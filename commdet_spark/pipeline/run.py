@@ -56,10 +56,9 @@ def find_communities(
         community_ids = changes.community[:count] if changes else np.arange(count)
         columns = tables.statistics_columns(graph, triangles) | tables.cut_columns(blocks)
         figures, made = _describe(spark, loaded, found, community_ids, columns, options, resources)
-        ids = tables.typed_ids(loaded.ids, loaded.description)
-        made["blocks"] = tables.blocks_table(ids, blocks)
+        made["blocks"] = tables.blocks_table(loaded.typed_ids, blocks)
         if store_edges or graph.edge_count <= EDGES_STORED:
-            made["edges"] = tables.edges_table(spark, graph, ids, resources)
+            made["edges"] = tables.edges_table(spark, graph, loaded.typed_ids, resources)
         if loaded.rejected is not None:
             made["rejected"] = loaded.rejected
         figures |= graph_figures(loaded) | block_figures(blocks) | triangle_figures(graph, triangles)
@@ -90,7 +89,7 @@ def _describe(
     options: Options,
     resources: ExitStack,
 ) -> tables.Findings:
-    graph, labels, ids = loaded.graph, found.labels, tables.typed_ids(loaded.ids, loaded.description)
+    graph, labels, ids = loaded.graph, found.labels, loaded.typed_ids
     scores = score(graph, labels, options.resolution)
     return community_figures(scores, found.levels) | {"method": found.details}, {
         "vertices": tables.vertices_table(ids, community_ids, labels, columns),

@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from commdet_spark.io.input import InputOptions
@@ -23,7 +22,7 @@ class Survey(NamedTuple):
     """A command's work over shards, and the same work over DataFrames alone."""
 
     command: str
-    over_shards: Callable[[SparkSession, LoadedGraph, pa.Array, Options, Stages], Findings]
+    over_shards: Callable[[SparkSession, LoadedGraph, Options, Stages], Findings]
     over_frames: Callable[[Any, Stages, ExitStack], Findings]
 
 
@@ -53,14 +52,8 @@ def survey(
         figures, made = kind.over_frames(graph, stages, resources)
         made = {name: frame_survey.with_id_type(table, about["input"]) for name, table in made.items()}
     else:
-        ids, about, rejected = (
-            tables.typed_ids(loaded.ids, loaded.description),
-            graph_figures(loaded),
-            loaded.rejected,
-        )
-        figures, made = kind.over_shards(
-            spark, loaded, ids, replace(options, blocks_engine="certificate"), stages
-        )
+        about, rejected = graph_figures(loaded), loaded.rejected
+        figures, made = kind.over_shards(spark, loaded, replace(options, blocks_engine="certificate"), stages)
     if rejected is not None:
         made["rejected"] = rejected
     return Outcome(
@@ -68,18 +61,14 @@ def survey(
     )
 
 
-def _statistics(
-    spark: SparkSession, loaded: LoadedGraph, ids: pa.Array, _: Options, stages: Stages
-) -> Findings:
+def _statistics(spark: SparkSession, loaded: LoadedGraph, _: Options, stages: Stages) -> Findings:
     triangles = statistics_stage(spark, loaded.graph, stages)
-    vertices = tables.from_columns(id=ids, **tables.statistics_columns(loaded.graph, triangles))
+    vertices = tables.from_columns(id=loaded.typed_ids, **tables.statistics_columns(loaded.graph, triangles))
     return triangle_figures(loaded.graph, triangles), {"vertices": vertices}
 
 
-def _blocks(
-    spark: SparkSession, loaded: LoadedGraph, ids: pa.Array, options: Options, stages: Stages
-) -> Findings:
-    blocks = blocks_stage(spark, loaded.graph, options, stages)
+def _blocks(spark: SparkSession, loaded: LoadedGraph, options: Options, stages: Stages) -> Findings:
+    ids, blocks = loaded.typed_ids, blocks_stage(spark, loaded.graph, options, stages)
     vertices = tables.from_columns(id=ids, **tables.cut_columns(blocks))
     return block_figures(blocks), {"blocks": tables.blocks_table(ids, blocks), "vertices": vertices}
 

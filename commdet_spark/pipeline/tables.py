@@ -21,12 +21,6 @@ Table = Iterable[pa.Table] | DataFrame
 Findings = tuple[dict[str, Any], dict[str, Table]]  # figures for the manifest, and tables by name
 
 PIECE_ROWS = 2_000_000
-NARROW_ID_TYPES = {"int": pa.int32(), "smallint": pa.int16(), "tinyint": pa.int8()}
-
-
-def typed_ids(ids: pa.Array, description: dict[str, Any]) -> pa.Array:
-    """Return ids in the type in which they came."""
-    return ids.cast(NARROW_ID_TYPES.get(description.get("id_type", ""), ids.type))
 
 
 def clustering_of(degree: Ints, triangles: Ints) -> Floats:

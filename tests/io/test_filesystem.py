@@ -1,7 +1,8 @@
 import pytest
 
 from commdet_spark.errors import UserError
-from commdet_spark.io.filesystem import FileSystem, escape_glob, join
+from commdet_spark.globs import escape_glob
+from commdet_spark.io.filesystem import FileSystem, join
 
 
 @pytest.fixture(params=["local", "hadoop"])

@@ -9,6 +9,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from commdet_spark.cluster.graphframes.sessions import private_session
+from commdet_spark.globs import escape_glob
 
 MOST_ROWS_PER_TASK = 1_000_000
 FEWEST_ROWS_PER_TASK = 20_000
@@ -98,9 +99,7 @@ class Store:
         hadoop = self.session._jsparkSession.sessionState().newHadoopConf()
         undo.callback(path.getFileSystem(hadoop).delete, path, True)
         frame.write.option("compression", "snappy").option("parquet.enable.dictionary", False).parquet(folder)
-        # The reader takes a glob, and the user's folder may have any name.
-        pattern = "".join(f"\\{char}" if char in "\\*?[]{}" else char for char in folder)
-        return self.session.read.schema(frame.schema).parquet(pattern)
+        return self.session.read.schema(frame.schema).parquet(escape_glob(folder))
 
     def _checkpoint(self, frame: DataFrame, undo: ExitStack) -> DataFrame:
         marked = frame.localCheckpoint(eager=False)._jdf

@@ -10,7 +10,8 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from commdet_spark.errors import UserError, suggestion
-from commdet_spark.io.filesystem import escape_glob, join, shown
+from commdet_spark.globs import escape_glob
+from commdet_spark.io.filesystem import join, shown
 from commdet_spark.io.input import files, heads, streams
 from commdet_spark.io.input.columns import Role
 from commdet_spark.io.input.files import Listing

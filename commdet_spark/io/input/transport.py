@@ -19,7 +19,8 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from commdet_spark.errors import UserError
-from commdet_spark.io.filesystem import Entry, escape_glob, shown
+from commdet_spark.globs import escape_glob
+from commdet_spark.io.filesystem import Entry, shown
 from commdet_spark.io.input import faults, streams
 from commdet_spark.io.input.heads import Head
 from commdet_spark.io.input.source import STRICT
