@@ -1,4 +1,4 @@
-"""Plot time against size, from the measurements that `scripts/benchmark --json` wrote.
+"""Plot time against size, from the measurements that `scripts/benchmark --json` wrote for `tl-statistics`.
 
 python -m benchmarks.plot_scaling measurements.json docs/images/scaling.png
 """
@@ -16,11 +16,11 @@ def main(measurements: str, picture: str) -> None:
     points = sorted(
         (runs[0]["facts"]["edges"] / 1e6, median(run["seconds"] for run in runs))
         for entrant, runs in json.loads(Path(measurements).read_text()).items()
-        if entrant.partition("=")[0] == "tl"
+        if entrant.partition("=")[0] == "tl-statistics"
     )
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.subplots()
-    axes.loglog(*zip(*points, strict=True), "o-", label="tl --no-statistics, whole process")
+    axes.loglog(*zip(*points, strict=True), "o-", label="commdet run, whole process")
     (first, _), (last, longest) = points[0], points[-1]
     axes.loglog([first, last], [longest * first / last, longest], ":", color="grey", label="in proportion")
     for edges, seconds in points:

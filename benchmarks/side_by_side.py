@@ -31,6 +31,7 @@ COMMDET = {
     "blocks-graphframes": "blocks --blocks-engine graphframes",
 }
 PEERS = ("networkit", "igraph", "graphframes", "count-lines")
+COUNTS = ("triangles", "blocks", "cut_vertices")  # shown, since entrants must agree on them
 SUBMIT = [
     str(Path(sys.executable).with_name("spark-submit")),
     "--properties-file",
@@ -69,7 +70,9 @@ def print_table(rounds: dict[str, list[Measurement]]) -> None:
         for part, run in zip(parts, runs, strict=True):
             part |= {"solving": run.facts["solving"]} if "solving" in run.facts else {}
             part["the rest"] = run.seconds - sum(part.values())
-        print(f"{name}: " + ", ".join(f"{key} {median(part[key] for part in parts):.1f}" for key in parts[0]))
+        times = ", ".join(f"{key} {median(part[key] for part in parts):.1f}" for key in parts[0])
+        counts = [f"{runs[0].facts[key]:,} {key}" for key in COUNTS if runs[0].facts.get(key) is not None]
+        print("; ".join([f"{name}: {times}", *counts]))
 
 
 def main() -> None:
