@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from pyspark.sql import SparkSession
 from commdet_spark.errors import UserError
 from commdet_spark.jars import require_graphframes
 from commdet_spark.java import check_installed_java, check_java_version
+from commdet_spark.kernels.jit import start_compiler
 from commdet_spark.memory import MEBIBYTE, machine_memory
 from commdet_spark.redaction import redact, remember_secrets
 from commdet_spark.shipping import PACKAGE, ship_package
@@ -52,7 +53,15 @@ LOCAL_CONF = {
     "spark.shuffle.compress": "false",
     "spark.broadcast.compress": "false",
     "spark.shuffle.file.buffer": "256k",
+    # Or glibc returns a shard's memory after each task, and the next task faults it in again.
+    "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(256 * MEBIBYTE),
+    "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(512 * MEBIBYTE),
 }
+# Optimise only very hot code: on few cores, Java's compiler takes time from the Python workers.
+LOCAL_JAVA_OPTIONS = (
+    "-XX:Tier4InvocationThreshold=300000 -XX:Tier4MinInvocationThreshold=40000 "
+    "-XX:Tier4CompileThreshold=600000 -XX:Tier4BackEdgeThreshold=1000000"
+)
 # The JVM's share of a machine that runs everything; the arrays of the graph live in Python.
 _HEAP_SHARE = 0.25
 # Setting this brings Spark's own log back.
@@ -76,11 +85,30 @@ def spark_session(
         if graphframes:
             require_graphframes(spark, jar)
         ship_package(spark)
-        yield spark
+        cold = not borrowed and _is_local(spark.sparkContext.master or "")
+        with _warming_up(spark.sparkContext) if cold else nullcontext():
+            yield spark
     finally:
         if not borrowed:
             with suppress(Py4JError, OSError):  # the JVM may have been stopped first
                 spark.stop()
+
+
+@contextmanager
+def _warming_up(context: SparkContext) -> Iterator[None]:
+    """Start Python's workers and numba while Spark plans its first query, which leaves cores idle."""
+
+    def warm_up() -> None:
+        with suppress(Exception):  # whatever is wrong, the run's own jobs will report it
+            context.parallelize([0], 1).foreach(lambda _: start_compiler())
+            start_compiler()
+
+    thread = threading.Thread(target=warm_up, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
 
 
 def _start(chosen: Mapping[str, str]) -> SparkSession:
@@ -131,6 +159,7 @@ def _launch_jvm(chosen: Mapping[str, str]) -> None:
     defaults = {"SPARK_HOME": home, "SPARK_DRIVER_MEMORY": f"{heap}m"}
     if _is_local(master):
         defaults |= {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_LOCAL_HOSTNAME": "localhost"}
+        defaults["SPARK_SUBMIT_OPTS"] = LOCAL_JAVA_OPTIONS
     with tempfile.TemporaryFile("w+", errors="replace") as output, _environment(defaults | dict(os.environ)):
         streams = {"stdout": output} if _LOG_LEVEL in settings else {"stdout": output, "stderr": output}
         try:

@@ -33,6 +33,7 @@ def serve() -> None:
     if sys.platform == "linux":  # elsewhere these libraries may not survive a fork
         for name in _PRELOADED:
             import_module(name)
+        import_module("commdet_spark.kernels.jit").start_compiler()
     gc.freeze()  # a worker collects garbage after each task, and need not search the libraries
     daemon.manager()
 

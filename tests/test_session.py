@@ -5,8 +5,9 @@ import psutil
 import pytest
 
 from commdet_spark.memory import MEBIBYTE, machine_memory
-from commdet_spark.session import spark_session
+from commdet_spark.session import LOCAL_JAVA_OPTIONS, spark_session
 from tests import processes
+from tests.support import ROOT
 
 # Prints what a session is like, as the only line of output if Spark is quiet.
 DESCRIBE = """
@@ -28,6 +29,7 @@ with spark_session(graphframes=True) as spark:
     jvm = psutil.Process(context._jvm.ProcessHandle.current().pid())
     facts = dict(context.getConf().getAll())
     facts["listening"] = [link.laddr.ip for link in jvm.net_connections() if link.status == "LISTEN"]
+    facts["java"] = " ".join(jvm.cmdline())
     facts["threads"] = context.parallelize([0], 1).map(in_worker).collect()
     thread = threading.Thread(target=in_thread)
     thread.start()
@@ -49,11 +51,12 @@ def described(tmp_path, launcher, **changes):
 
 
 def test_a_bare_start_is_local_quiet_and_sized_to_the_machine(tmp_path):
-    unset = dict.fromkeys(["SPARK_HOME", "SPARK_LOCAL_IP", "PYSPARK_PYTHON"])
+    unset = dict.fromkeys(["SPARK_HOME", "SPARK_LOCAL_IP", "PYSPARK_PYTHON", "SPARK_SUBMIT_OPTS"])
     facts, noise = described(tmp_path, [sys.executable], **unset)
     assert noise == []
     assert facts["spark.master"] == "local[*]"
     assert facts["spark.driver.memory"] == f"{max(machine_memory() // 4 // MEBIBYTE, 1024)}m"
+    assert LOCAL_JAVA_OPTIONS in facts["java"]
 
 
 def test_a_plain_spark_submit_gets_the_jars_and_keeps_its_settings(tmp_path):
@@ -61,6 +64,12 @@ def test_a_plain_spark_submit_gets_the_jars_and_keeps_its_settings(tmp_path):
     facts, noise = described(tmp_path, [*processes.SPARK_SUBMIT, *flags])
     assert [line for line in noise if "incubator" not in line] == []  # the JVM's own, before any of ours runs
     assert (facts["spark.master"], facts["spark.driver.maxResultSize"]) == ("local[1]", "7m")
+
+
+@pytest.mark.slow
+def test_the_local_profile_starts_java_as_commdet_does(tmp_path):
+    facts, _ = described(tmp_path, [*processes.SPARK_SUBMIT, "--properties-file", ROOT / "conf/local.conf"])
+    assert LOCAL_JAVA_OPTIONS in facts["java"]
 
 
 @pytest.mark.slow

@@ -46,6 +46,11 @@ def _cache_in_temporary_folder() -> None:
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
 
 
+@kernel
+def start_compiler() -> None:
+    """Do nothing. The first call of any kernel sets numba up, which takes about half a second."""
+
+
 @intrinsic
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
