@@ -80,11 +80,19 @@ def certificate_fits(spark: SparkSession, vertices: int) -> bool:
     return _INTERPRETER + vertices * (_DRIVER_VERTEX + _CERTIFICATE_VERTEX) <= allowed
 
 
+def java_heaps(spark: SparkSession) -> tuple[float, float]:
+    """Return the smallest Java heap, and the part of its heap that falls to one task."""
+    setting, jvm = _settings(spark), spark.sparkContext._jvm
+    driver = jvm.java.lang.Runtime.getRuntime().maxMemory()  # type: ignore[union-attr]
+    executor = driver if _local_cores(setting) else _bytes(setting("spark.executor.memory", "1g"))
+    return min(driver, executor), executor / _task_slots(setting)
+
+
 def estimate(
     setting: Settings, machine: int, vertices: int, edges: int, shards: int, on_driver: bool, weighted: bool
 ) -> list[Need]:
     """Return the needs of the driver and of each executor. `machine` is the driver's memory."""
-    master, weight = setting("spark.master", "local"), _WEIGHT * weighted
+    weight, tasks = _WEIGHT * weighted, 0 if on_driver else min(_task_slots(setting), shards)
     driver = _INTERPRETER + vertices * _DRIVER_VERTEX + (edges * (_DRIVER_EDGE + weight) if on_driver else 0)
     driver_heap = _HEAP_RESERVED + vertices * _HEAP_VERTEX
     driver_room, driver_cure = _driver_room(setting, machine)
@@ -94,9 +102,7 @@ def estimate(
     worker = _INTERPRETER + vertices * _WORKER_VERTEX + shard_edges * (_WORKER_EDGE + weight)
     shard_heap = shard_edges * (_HEAP_EDGE + weight)
 
-    if local := re.fullmatch(r"local(?:\[(\d+|\*).*)?", master):
-        cores = (os.cpu_count() or 1) if local[1] == "*" else int(local[1] or 1)
-        tasks = 0 if on_driver else min(cores, shards)
+    if _local_cores(setting):
         if tasks > 1:
             driver_cure += " Fewer cores (--master local[N]) or more --shards need less."
         return [
@@ -108,8 +114,6 @@ def estimate(
         _heap(setting, "driver", driver_heap),
     ]
     if not on_driver:
-        cores = int(setting("spark.executor.cores", "1")) // int(setting("spark.task.cpus", "1"))
-        tasks = max(min(cores, shards), 1)
         needs.append(_workers(setting, tasks * worker))
         needs.append(_heap(setting, "executor", driver_heap + tasks * shard_heap))
     return needs
@@ -126,6 +130,19 @@ def machine_memory() -> int:
 
 def _settings(spark: SparkSession) -> Settings:
     return dict(spark.sparkContext.getConf().getAll()).get
+
+
+def _local_cores(setting: Settings) -> int:
+    """Return the cores of a local master, and 0 for a cluster."""
+    if not (local := re.fullmatch(r"local(?:\[(\d+|\*).*)?", setting("spark.master", "local"))):
+        return 0
+    return (os.cpu_count() or 1) if local[1] == "*" else int(local[1] or 1)
+
+
+def _task_slots(setting: Settings) -> int:
+    """Return how many tasks share a JVM."""
+    cores = _local_cores(setting) or int(setting("spark.executor.cores", "1"))
+    return max(cores // int(setting("spark.task.cpus", "1")), 1)
 
 
 def _in_containers(setting: Settings) -> bool:

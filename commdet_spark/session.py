@@ -42,6 +42,8 @@ DEFAULT_CONF = {
     # Or each session of GraphFrames' would get class loaders and Python workers of its own.
     "spark.sql.artifact.isolation.enabled": "false",
     "spark.buffer.size": str(1 << 20),  # a shard goes to its worker in one piece
+    # Shards are big arrays, which Java does not move. A heap that they fill has no gap left for another.
+    "spark.memory.fraction": "0.4",
     **{f"spark.executorEnv.{name}": "1" for name in _THREAD_LIMITS},
 }
 LOCAL_CONF = {

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from commdet_spark.errors import UserError
-from commdet_spark.memory import GIBIBYTE, certificate_fits, check_memory, estimate
+from commdet_spark.memory import GIBIBYTE, certificate_fits, check_memory, estimate, java_heaps
 from tests.support import ROOT
 
 YARN = {"spark.master": "yarn", "spark.submit.deployMode": "cluster"}
@@ -46,3 +46,8 @@ def test_a_real_session_is_measured(spark):
         check_memory(spark, 2 * 10**9, 10**10, shards=1000)
     assert certificate_fits(spark, 10**6)
     assert not certificate_fits(spark, 10**11)
+
+
+def test_local_tasks_share_the_drivers_heap(spark):
+    heap, task_heap = java_heaps(spark)
+    assert heap == 2 * task_heap == pytest.approx(2 * GIBIBYTE, rel=0.05)

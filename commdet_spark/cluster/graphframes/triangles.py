@@ -15,6 +15,7 @@ from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
+from pyspark import StorageLevel
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -22,11 +23,16 @@ from commdet_spark.arrays import Ints
 from commdet_spark.arrow import to_arrow
 from commdet_spark.cluster.graphframes import intersect
 from commdet_spark.cluster.graphframes.sessions import moved, private_session
+from commdet_spark.memory import java_heaps
 
 SMALL_EDGES = 100_000  # up to here, starting Python workers costs more than their kernel saves
 BUCKETS = 1 << 14  # bundles end at the borders of this many equal ranges of vertices
 BUNDLE_BYTES = 32 << 20
 SLICE_BUNDLES = 6  # in one broadcast
+# Spark copies a row, and a broadcast, into several buffers that grow by doubling and cannot spill.
+BUNDLE_SHARE_OF_HEAP = 1 / 64  # of a task's part of it
+SLICE_SHARE_OF_HEAP = 1 / 32
+OUT_OF_HEAP = StorageLevel.DISK_ONLY  # which leaves the room to those buffers
 COLLECTED_CREDITS = 40_000_000  # more are summed by the executors first, for spark.driver.maxResultSize
 OUTSIDE = -1  # stands for every bundle that is not in the slice
 
@@ -73,10 +79,13 @@ def credit_triangles(
         evaluate(_credits_by_sql(lists))
         return
     tasks = lists.sparkSession.sparkContext.defaultParallelism
+    heap, task_heap = java_heaps(lists.sparkSession)
+    most_bytes = int(min(BUNDLE_BYTES, task_heap * BUNDLE_SHARE_OF_HEAP, heap * SLICE_SHARE_OF_HEAP))
     with ExitStack() as caches:
-        bundles, count = _bundles(lists, vertex_count, tasks, caches)
-        for first in range(0, count, SLICE_BUNDLES):
-            pairs = _pairs(bundles, count, range(first, min(first + SLICE_BUNDLES, count)))
+        bundles, sizes = _bundles(lists, vertex_count, tasks, most_bytes, caches)
+        count, width = len(sizes), int(np.clip(heap * SLICE_SHARE_OF_HEAP // max(sizes), 1, SLICE_BUNDLES))
+        for first in range(0, count, width):
+            pairs = _pairs(bundles, count, range(first, min(first + width, count)))
             evaluate(_row_by_row(pairs).coalesce(tasks).mapInArrow(credit, intersect.CREDITS))
 
 
@@ -95,16 +104,18 @@ def _credits_by_sql(lists: DataFrame) -> DataFrame:
     return corners.groupBy("id").count().selectExpr("array(id) AS id", "array(count) AS triangles")
 
 
-def _bundles(lists: DataFrame, vertex_count: int, tasks: int, caches: ExitStack) -> tuple[DataFrame, int]:
-    """Return bundles (id from 0, cells), cached until `caches` closes, and their number."""
+def _bundles(
+    lists: DataFrame, vertex_count: int, tasks: int, most_bytes: int, caches: ExitStack
+) -> tuple[DataFrame, Ints]:
+    """Return bundles (id from 0, cells), cached until `caches` closes, and the bytes of each."""
     pack = partial(intersect.pack_cells, width=bucket_width(vertex_count))
-    cells = lists.mapInArrow(pack, intersect.CELLS).persist()
+    cells = lists.mapInArrow(pack, intersect.CELLS).persist(OUT_OF_HEAP)
     try:
         sizes = np.zeros(BUCKETS, np.int64)
         for batch in to_arrow(cells.select("bucket", F.length("cell"))).to_batches():
             np.add.at(sizes, *(column.to_numpy() for column in batch.columns))
         # Every task should have a bundle or two, but each further bundle is one more pass over the graph.
-        starts = _bundle_starts(sizes, min(BUNDLE_BYTES, int(sizes.sum()) // min(2 * tasks, 32) + 1))
+        starts = _bundle_starts(sizes, min(most_bytes, int(sizes.sum()) // min(2 * tasks, 32) + 1))
         borders = _int_array(starts)
         bundle = F.size(F.filter(borders, lambda start: start <= F.col("bucket"))) - 1
         bundles = (
@@ -114,13 +125,13 @@ def _bundles(lists: DataFrame, vertex_count: int, tasks: int, caches: ExitStack)
             .groupBy("key", "id")
             .agg(F.collect_list("cell").alias("cells"))
             .drop("key")
-            .persist()
+            .persist(OUT_OF_HEAP)
         )
         caches.callback(bundles.unpersist)
         bundles.write.format("noop").mode("overwrite").save()
     finally:
         cells.unpersist()
-    return bundles, len(starts)
+    return bundles, np.add.reduceat(sizes, starts)
 
 
 def _partition_keys(spark: SparkSession, count: int) -> Column:

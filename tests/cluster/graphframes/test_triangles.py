@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -107,3 +108,19 @@ def test_a_hub_of_a_million_neighbours_fits_a_heap_of_1_gb():
     script = "from tests.cluster.graphframes.test_triangles import triangles_of_stars as run; run()"
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
     assert printed.splitlines() == [str([(0, hub, 1), (7, 2, 1), (9, 2, 1)]) for hub in (100_000, 1_000_000)]
+
+
+def triangles_of_a_band():
+    """Print the triangles at the vertices of a ring in which each is linked to the 20 that follow it."""
+    size = 2_000_000
+    with spark_session("local[2]", {"spark.driver.memory": "600m"}, graphframes=True) as spark:
+        following = f"sort_array(transform(sequence(1, 20), step -> int((id + step) % {size}))) AS out"
+        lists = spark.range(0, size, 1, 32).selectExpr("id", following)
+        print(np.unique(triangles_of_graph(spark, lists, size, 20 * size)).tolist())
+
+
+@pytest.mark.slow
+def test_forty_million_edges_fit_a_heap_of_600_mb():
+    script = "from tests.cluster.graphframes.test_triangles import triangles_of_a_band as run; run()"
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+    assert printed.strip() == str([3 * math.comb(20, 2)])
