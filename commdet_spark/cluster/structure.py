@@ -15,7 +15,9 @@ from commdet_spark.cluster.graphframes import (
     FrameGraph,
     dense_graph,
     frame_blocks,
+    intersect,
     label_propagation,
+    triangles,
     triangles_of_graph,
 )
 from commdet_spark.cluster.shards import ClusterGraph
@@ -41,7 +43,9 @@ def shard_frame(
 
 def count_triangles(spark: SparkSession, graph: Graph) -> Ints:
     with ExitStack() as resources:
-        lists = shard_frame(spark, graph, resources, OUT_LISTS, _out_list_rows, graph.degree)
+        small = graph.edge_count <= triangles.SMALL_EDGES
+        schema, task = (OUT_LISTS, _out_list_rows) if small else (intersect.CELLS, _out_list_cells)
+        lists = shard_frame(spark, graph, resources, schema, task, graph.degree)
         return triangles_of_graph(spark, lists, graph.vertex_count, graph.edge_count)
 
 
@@ -79,6 +83,10 @@ def _by_number(frame: DataFrame, number: str, *columns: str) -> list[Ints]:
 def _out_list_rows(shard: Shard, degree: Ints) -> pa.Table:
     lists = pa.ListArray.from_arrays(*out_lists(shard, degree))
     return pa.table([np.arange(shard.span.start, shard.span.stop), lists], schema=OUT_LISTS)
+
+
+def _out_list_cells(shard: Shard, degree: Ints) -> pa.Table:
+    return triangles.packed_lists(_out_list_rows(shard, degree), len(degree))
 
 
 def _edge_rows(shard: Shard) -> pa.Table:

@@ -4,7 +4,7 @@ A cell is a binary value of int32 records: a vertex, the length of its out-list,
 A bundle is an array of the cells of one range of vertices, in any order.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +13,7 @@ import pyarrow as pa
 from commdet_spark.arrays import Ints
 from commdet_spark.kernels.jit import inlined, kernel, prefetch
 
-CELLS = "bucket int, cell binary"
+CELLS = pa.schema([("bucket", pa.int32()), ("cell", pa.binary())])
 CREDITS = "id array<int>, triangles array<long>"
 CREDITS_PER_ROW = 1 << 18
 HEADER = 2  # words of a record before its list
@@ -21,7 +21,7 @@ SLOTS = 1 << 12  # small enough for the processor's first cache
 AHEAD = 8  # edges between asking for a list and reading it
 
 
-def pack_cells(batches: Iterator[pa.RecordBatch], width: int) -> Iterator[pa.RecordBatch]:
+def pack_cells(batches: Iterable[pa.RecordBatch], width: int) -> Iterator[pa.RecordBatch]:
     """Turn rows of (id, out) into CELLS, each within one bucket of `width` vertices."""
     for batch in batches:
         if not batch.num_rows:
@@ -34,7 +34,7 @@ def pack_cells(batches: Iterator[pa.RecordBatch], width: int) -> Iterator[pa.Rec
         firsts = np.flatnonzero(np.diff(buckets, prepend=-1))
         borders = [*(starts[firsts] + HEADER * firsts), len(words)]
         cells = pa.array([words[a:b].tobytes() for a, b in pairwise(borders)], pa.binary())
-        yield pa.RecordBatch.from_arrays([pa.array(buckets[firsts]), cells], ["bucket", "cell"])
+        yield pa.RecordBatch.from_arrays([pa.array(buckets[firsts]), cells], schema=CELLS)
 
 
 def credit_each_pair(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -7,7 +7,8 @@ Spark spends ten times as long on a triplet as the intersection takes. So in all
 GraphFrame's vertices are bundles of out-lists, and one triplet brings all the edges between two bundles.
 
 `out_lists` has a row for each vertex: `id` (long, dense) and `out` (array<int>, sorted). Rows pack
-best when each bucket of `bucket_width` vertices comes in one run.
+best when each bucket of `bucket_width` vertices comes in one run. Above SMALL_EDGES they may come
+packed already, by `packed_lists`, which spares Spark the conversion of each number.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -15,9 +16,11 @@ from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 from pyspark import StorageLevel
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from commdet_spark.arrays import Ints
 from commdet_spark.arrow import to_arrow
@@ -57,6 +60,12 @@ def bucket_width(vertex_count: int) -> int:
     return vertex_count // BUCKETS + 1
 
 
+def packed_lists(out_lists: pa.Table, vertex_count: int) -> pa.Table:
+    return pa.Table.from_batches(
+        intersect.pack_cells(out_lists.to_batches(), bucket_width(vertex_count)), intersect.CELLS
+    )
+
+
 def sum_credits(credits: DataFrame) -> DataFrame:
     """Return id and triangles, one row for each vertex that has any."""
     rows = credits.select(F.inline(F.arrays_zip("id", "triangles")))
@@ -74,15 +83,18 @@ def credit_triangles(
 
     A frame is good only during that call. `credit` is one of the two ways in `intersect`.
     """
-    lists = out_lists.select("id", "out")
     if edge_count <= SMALL_EDGES:
-        evaluate(_credits_by_sql(lists))
+        evaluate(_credits_by_sql(out_lists))
         return
-    tasks = lists.sparkSession.sparkContext.defaultParallelism
-    heap, task_heap = java_heaps(lists.sparkSession)
+    cells = out_lists
+    if cells.columns != intersect.CELLS.names:
+        pack = partial(intersect.pack_cells, width=bucket_width(vertex_count))
+        cells = out_lists.mapInArrow(pack, from_arrow_schema(intersect.CELLS))
+    tasks = cells.sparkSession.sparkContext.defaultParallelism
+    heap, task_heap = java_heaps(cells.sparkSession)
     most_bytes = int(min(BUNDLE_BYTES, task_heap * BUNDLE_SHARE_OF_HEAP, heap * SLICE_SHARE_OF_HEAP))
     with ExitStack() as caches:
-        bundles, sizes = _bundles(lists, vertex_count, tasks, most_bytes, caches)
+        bundles, sizes = _bundles(cells, tasks, most_bytes, caches)
         count, width = len(sizes), int(np.clip(heap * SLICE_SHARE_OF_HEAP // max(sizes), 1, SLICE_BUNDLES))
         for first in range(0, count, width):
             pairs = _pairs(bundles, count, range(first, min(first + width, count)))
@@ -104,12 +116,9 @@ def _credits_by_sql(lists: DataFrame) -> DataFrame:
     return corners.groupBy("id").count().selectExpr("array(id) AS id", "array(count) AS triangles")
 
 
-def _bundles(
-    lists: DataFrame, vertex_count: int, tasks: int, most_bytes: int, caches: ExitStack
-) -> tuple[DataFrame, Ints]:
+def _bundles(cells: DataFrame, tasks: int, most_bytes: int, caches: ExitStack) -> tuple[DataFrame, Ints]:
     """Return bundles (id from 0, cells), cached until `caches` closes, and the bytes of each."""
-    pack = partial(intersect.pack_cells, width=bucket_width(vertex_count))
-    cells = lists.mapInArrow(pack, intersect.CELLS).persist(OUT_OF_HEAP)
+    cells.persist(OUT_OF_HEAP)
     try:
         sizes = np.zeros(BUCKETS, np.int64)
         for batch in to_arrow(cells.select("bucket", F.length("cell"))).to_batches():
@@ -120,7 +129,7 @@ def _bundles(
         bundle = F.size(F.filter(borders, lambda start: start <= F.col("bucket"))) - 1
         bundles = (
             cells.select(bundle.cast("long").alias("id"), "cell")
-            .withColumn("key", _partition_keys(lists.sparkSession, len(starts))[F.col("id").cast("int")])
+            .withColumn("key", _partition_keys(cells.sparkSession, len(starts))[F.col("id").cast("int")])
             .repartition(len(starts), "key")
             .groupBy("key", "id")
             .agg(F.collect_list("cell").alias("cells"))
@@ -155,8 +164,8 @@ def _bundle_starts(sizes: Ints, limit: int) -> list[int]:
 def _pairs(bundles: DataFrame, count: int, targets: Sequence[int]) -> DataFrame:
     """Return the cells of the pairs of bundles that point into a slice; null in place of a second copy.
 
-    Only the slice is broadcast. The bundles outside it are contracted to one vertex, whose edges carry
-    the cells of their own source.
+    Only the slice is broadcast, and only once: the bundles outside it are contracted to one vertex, and
+    an edge carries the cells of its own source.
     """
     inside = F.col("id").between(targets[0], targets[-1])
     outside = bundles.sparkSession.range(OUTSIDE, OUTSIDE + 1, 1, 1).withColumn("cells", F.lit(None))
@@ -170,11 +179,11 @@ def _pairs(bundles: DataFrame, count: int, targets: Sequence[int]) -> DataFrame:
         .select(
             F.when(inside, F.col("id")).otherwise(OUTSIDE).alias("src"),
             F.col("dst").cast("long").alias("dst"),
-            F.when(~inside, F.col("cells")).alias("cells"),
+            "cells",
         )
     )
     return _triplets(bundles.where(inside).union(outside), edges).select(
-        F.coalesce("edge.cells", "src.cells").alias("one"),
+        F.col("edge.cells").alias("one"),
         F.when(F.col("src.id") != F.col("dst.id"), F.col("dst.cells")).alias("other"),
     )
 
