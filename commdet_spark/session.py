@@ -140,7 +140,9 @@ def _start(chosen: Mapping[str, str]) -> SparkSession:
     on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         with _environment({"PYSPARK_PYTHON": python or (sys.executable if local else "python3")}):
-            return SparkSession(SparkContext(conf=conf))
+            context = SparkContext(conf=conf)
+            _quieten_accumulators(context)
+            return SparkSession(context)
     except Py4JJavaError as error:
         raise _refusal(str(error.java_exception.getMessage())) from None
     except pyspark.errors.PySparkException as error:
@@ -199,6 +201,18 @@ def _quieten_jvm(jvm: Any) -> None:
     with suppress(Py4JError):  # a Spark that has another logging back end
         utilities.initializeLogIfNecessary(False, True)  # or Spark would do it later, and undo our level
         utilities.setLogLevel(jvm.org.apache.logging.log4j.Level.OFF)
+
+
+def _quieten_accumulators(context: Any) -> None:
+    """A signal to the process group may end the JVM first. pyspark's listener would print a stack trace."""
+    server = context._accumulatorServer
+    report = server.handle_error
+
+    def report_unless_cut_off(*request: object) -> None:
+        if not isinstance(sys.exception(), EOFError | ConnectionError):
+            report(*request)
+
+    server.handle_error = report_unless_cut_off
 
 
 def _quieten_python() -> None:

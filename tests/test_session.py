@@ -98,6 +98,18 @@ def test_a_bad_setting_is_the_users_mistake(arguments, words):
     assert code == 0 and words in said and len(said.splitlines()) <= 4, said
 
 
+def test_a_jvm_that_ends_first_leaves_no_stack_trace():
+    snippet = (
+        "import psutil, time\n"
+        "from commdet_spark.session import spark_session\n"
+        "with spark_session('local[1]', graphframes=False) as spark:\n"
+        "    print(spark.sparkContext.parallelize([1, 2]).sum())\n"
+        "    psutil.Process(spark._jvm.ProcessHandle.current().pid()).kill()\n"
+        "    time.sleep(2)"
+    )
+    assert processes.run([sys.executable, "-c", snippet]) == (0, "3\n")
+
+
 def test_a_running_session_is_lent_and_left_as_it_was(spark):
     settings, children = spark.sql("SET").collect(), psutil.Process().children()
     with spark_session("local[1]", {"spark.sql.shuffle.partitions": "9"}, graphframes=True) as lent:
