@@ -48,16 +48,25 @@ def _close(values: Iterator[Shard | Ints], emit: Emit, bounds: Ints) -> None:
     shard = next((value for value in received if isinstance(value, Shard)), None)
     if shard is None:  # its range is empty
         return
-    totals, waiting = np.zeros(bounds[-1], np.int64), []
+    waiting, size = [], 0
     for value in received:
         if not isinstance(value, Shard):
             waiting.append(value)
-        if value is received[-1] or sum(map(len, waiting)) >= WORDS_AT_ONCE:
-            close_triangles(shard, joined(waiting, np.int32), totals)
-            waiting = []
-    for target, (first, stop) in enumerate(pairwise(bounds.tolist())):
-        rows = np.flatnonzero(totals[first:stop]).astype(np.int32)
-        emit(target, (stop - first, rows, totals[first:stop][rows]))
+            size += len(value)
+        if value is received[-1] or size >= WORDS_AT_ONCE:
+            vertex, found = close_triangles(shard, joined(waiting, np.int32), bounds[-1])
+            _send_counts(emit, bounds, vertex, found)
+            waiting, size = [], 0
+
+
+def _send_counts(emit: Emit, bounds: Ints, vertex: Ints, found: Ints) -> None:
+    keys = vertex.astype(np.int64) << 32 | found
+    keys.sort()
+    starts = np.flatnonzero(np.diff(keys >> 32, prepend=-1))
+    vertex, counts = keys[starts] >> 32, np.add.reduceat(keys & 0xFFFFFFFF, starts)
+    for target, span in enumerate(pairwise(np.searchsorted(vertex, bounds))):
+        first, stop = bounds[target : target + 2].tolist()
+        emit(target, (stop - first, (vertex[slice(*span)] - first).astype(np.int32), counts[slice(*span)]))
 
 
 def _add_up(values: Iterator[tuple[int, Ints, Ints]]) -> Ints:

@@ -12,6 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from commdet_spark.algorithms.registry import check_size
 from commdet_spark.api.keywords import InputKeywords, SparkKeywords, options_of
 from commdet_spark.api.result import Result
+from commdet_spark.engine.tables import PartTable
 from commdet_spark.errors import UserError
 from commdet_spark.options import Options
 from commdet_spark.pipeline.graph_stages import check_engines
@@ -81,7 +82,9 @@ def detect_communities(
         known = KnownLabels.of(loaded.vertices, *labels)
         outcome = find_communities(loaded, chosen, stages, resources, earlier, store_edges, known)
         with explained_failures():
-            tables = {name: _lasting(spark, table, chosen) for name, table in outcome.tables.items()}
+            tables = {
+                name: _lasting(spark, table, chosen, resources) for name, table in outcome.tables.items()
+            }
     return Result(spark, outcome.manifest | {"idle_share": stages.idle_share}, tables)
 
 
@@ -115,8 +118,11 @@ def _label_rows(spark: SparkSession, labels: Labels | None, options: Options) ->
         raise UserError("A dictionary of labels needs ids of one type, and labels of one type.") from None
 
 
-def _lasting(spark: SparkSession, table: Table, options: Options) -> Callable[[], DataFrame]:
+def _lasting(
+    spark: SparkSession, table: Table, options: Options, resources: ExitStack
+) -> Callable[[], DataFrame]:
     """Free a table from the shards, which are about to be released."""
+    table = table.rows(resources) if isinstance(table, PartTable) else table
     if not is_frame(table):
         return partial(to_frame, spark, pa.concat_tables(table))
     frame: Any = table

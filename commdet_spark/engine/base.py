@@ -6,7 +6,6 @@ arguments as it found them. Every back end gives the same results, in the same o
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
@@ -58,7 +57,7 @@ class Usage:
     """What an engine's steps have cost so far. A step is one `run` or `store`."""
 
     steps: int = 0
-    bytes_sent: int = 0  # from the driver to the tasks, a shared value counting once
+    bytes_sent: int = 0  # from the driver to the tasks, counting once what all of them get
     bytes_collected: int = 0  # from the tasks to the driver
     task_seconds: float = 0.0  # the time in which at least one task was running
 
@@ -68,6 +67,7 @@ class Engine(ABC):
 
     spark: "SparkSession | None" = None
     place = "executors"  # where tasks run, as the manifest says it
+    sees_driver_disk = True  # whether a task can write a file that the driver then finds
 
     @cached_property
     def usage(self) -> Usage:
@@ -86,9 +86,12 @@ class Engine(ABC):
         With `parts` it is a shuffle into that many. Without, each task emits only to its own part.
         """
 
-    @abstractmethod
-    def sharing(self, value: Any) -> AbstractContextManager[Any]:
-        """Send a value to the tasks once. What it yields stands for the value among any `shared`."""
+    def share(self, value: T) -> T:
+        """Return an equal value to use from here on, whose big arrays the hosts keep for as long as it lives.
+
+        The driver may change them between steps, and only the changes travel.
+        """
+        return value
 
     @abstractmethod
     def table(self, pieces: Parts, schema: pa.Schema) -> "DataFrame | Iterator[pa.Table]":

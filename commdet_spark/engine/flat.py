@@ -26,12 +26,18 @@ class _Pickler(pickle.Pickler):
         return NotImplemented
 
 
-def pieces_of(value: Any) -> Iterator[bytes | memoryview]:
-    """Yield a value's flat bytes, whose length is a multiple of `ALIGNMENT`."""
+def taken_apart(value: Any) -> tuple[bytes, list[pickle.PickleBuffer]]:
+    """Return a value's pickle, and the buffers of its arrays, which are not copied."""
     sink = io.BytesIO()
     buffers: list[pickle.PickleBuffer] = []
     _Pickler(sink, 5, buffer_callback=buffers.append).dump(value)
-    pieces = [sink.getbuffer(), *(buffer.raw() for buffer in buffers)]
+    return sink.getvalue(), buffers
+
+
+def pieces_of(value: Any) -> Iterator[bytes | memoryview]:
+    """Yield a value's flat bytes, whose length is a multiple of `ALIGNMENT`."""
+    pickled, buffers = taken_apart(value)
+    pieces = [memoryview(pickled), *(buffer.raw() for buffer in buffers)]
     header = struct.pack(f"<{len(pieces) + 1}q", len(pieces), *map(len, pieces))
     for piece in (memoryview(header), *pieces):
         yield piece

@@ -4,6 +4,7 @@ Parts, shared values and results are flat files, which readers map into memory. 
 each, however many workers use it, and a worker keeps nothing from one task to the next.
 """
 
+import mmap
 import os
 import shutil
 import tempfile
@@ -14,6 +15,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from threading import Thread
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,6 +23,7 @@ import numpy as np
 from commdet_spark.engine import flat
 from commdet_spark.engine.base import Inputs, Parts, Splits
 from commdet_spark.engine.saving import SavesToDisk
+from commdet_spark.engine.sharing import SharedFile, SharedFiles
 from commdet_spark.engine.threads import on_one_core
 from commdet_spark.errors import RunError, UserError
 
@@ -31,6 +34,7 @@ T = TypeVar("T")
 
 OWN_PART = -1
 MOST_MAPPED = 128  # of a part's values, or a step's results; each mapping holds a file open
+SLOW_TO_REMOVE = 64 << 20  # the next step does not wait for so many bytes to be freed
 
 
 class FileParts(Parts):
@@ -46,12 +50,10 @@ class FileParts(Parts):
             yield flat.read(self.folder / self.files[file], offset, size, mapped=len(places) <= MOST_MAPPED)
 
     def release(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-
-
-@dataclass(frozen=True)
-class _SharedFile:
-    path: Path
+        if self.places[:, 2].sum() < SLOW_TO_REMOVE:
+            shutil.rmtree(self.folder, ignore_errors=True)
+        else:
+            Thread(target=shutil.rmtree, args=(self.folder, True), daemon=True).start()
 
 
 class _Call(NamedTuple):
@@ -89,8 +91,7 @@ class Step:
             flat.write(path, _Outcome(None, error, file, [], began, time.time()))
 
     def _work(self, number: int, batches: Iterable[Any], file: str, emitted: list) -> Any:
-        inputs, task, shared, emits = flat.read(self.folder / "call")
-        shared = [flat.read(value.path) if isinstance(value, _SharedFile) else value for value in shared]
+        inputs, task, shared, emits = flat.read(self.folder / "call").attached(_mapped)
         if inputs is not None:
             batches = inputs.readers[number]() if isinstance(inputs, Splits) else inputs.values(number)
         if not emits:
@@ -110,6 +111,7 @@ class FolderEngine(SavesToDisk):
         self._parent, self._numbers = parent, count()
         with self._explained():
             self.folder = Path(tempfile.mkdtemp(prefix="commdet-", dir=parent))
+        self._shared, self._named = SharedFiles(self.folder), set[Path]()
 
     @abstractmethod
     def call_each(self, step: Step, tasks: int) -> None:
@@ -138,18 +140,19 @@ class FolderEngine(SavesToDisk):
         stored = FileParts(folder, [outcome.file for outcome in outcomes], table[:, 1:].copy(), starts)
         return stored, [outcome.result for outcome in outcomes]
 
-    @contextmanager
-    def sharing(self, value: Any) -> Iterator[Any]:
-        path = self.folder / f"{next(self._numbers)}.shared"
+    def share(self, value: T) -> T:
         with self._explained():
-            self.usage.bytes_sent += flat.write(path, value)
-        try:
-            yield _SharedFile(path)
-        finally:
-            path.unlink(missing_ok=True)
+            return self._shared.share(value)
 
     def close(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _name_of(self, file: SharedFile) -> Path:
+        """Tasks map the driver's own file, so a change to it is not sent at all."""
+        if file.path not in self._named:
+            self._named.add(file.path)
+            self.usage.bytes_sent += len(file)
+        return file.path
 
     def _step(
         self, inputs: Inputs, task: Callable[..., Any], shared: tuple, emits: bool
@@ -159,7 +162,9 @@ class FolderEngine(SavesToDisk):
         try:
             with self._explained():
                 step.folder.mkdir()
-                self.usage.bytes_sent += flat.write(step.folder / "call", _Call(own, task, shared, emits))
+                call = self._shared.detached(_Call(own, task, shared, emits), self._name_of)
+                size = flat.write(step.folder / "call", call)
+                self.usage.bytes_sent += size
                 if own is None:
                     self.call_over(step, inputs)  # type: ignore[arg-type]
                     numbers = sorted(int(path.stem) for path in step.folder.glob("*.outcome"))
@@ -192,6 +197,11 @@ class FolderEngine(SavesToDisk):
                 f"A task could not read or write a file: {error}\n"
                 f"If the disk is full, free some space: the run's working files are in {self._parent}."
             ) from error
+
+
+def _mapped(path: Path) -> memoryview:
+    with path.open("rb") as file:
+        return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
 
 
 def covered_time(intervals: Iterable[tuple[float, float]]) -> float:

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -119,9 +119,6 @@ class ThreadEngine(SavesToDisk):
             for part, value in emitted:
                 stored[own if part is None else part].append(value)
         return MemoryParts(stored), [result for _, result in outcomes]
-
-    def sharing(self, value: Any) -> AbstractContextManager[Any]:
-        return nullcontext(value)
 
     def table(self, pieces: Parts, schema: pa.Schema) -> Iterator[pa.Table]:
         assert isinstance(pieces, MemoryParts)

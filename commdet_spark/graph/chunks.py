@@ -10,7 +10,7 @@ import pyarrow as pa
 from commdet_spark.graph.dictionary import Dictionary
 from commdet_spark.graph.graph import split_loops
 from commdet_spark.graph.ids import Ids, narrowed, values_in
-from commdet_spark.graph.vertices import NO_SIDE, side_numbers
+from commdet_spark.graph.sides import NO_SIDE, side_numbers
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.csr import UNWEIGHTED, Edges, joined
 

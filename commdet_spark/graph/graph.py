@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from commdet_spark.engine.tables import PartTable
+from commdet_spark.engine.threads import MemoryParts, ThreadEngine
 from commdet_spark.errors import UserError
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.csr import NO_EDGES, UNWEIGHTED, Edges, Shard, row_strengths, whole_shard
@@ -58,18 +59,13 @@ class Graph(ABC):
     def derive(self, vertex_count: int, task: Callable[..., Edges], *shared: Any) -> "Graph":
         """Return the graph made of the edges that `task(shard, *shared)` gives. Release it after use."""
 
-    def sharing(self, value: Any) -> AbstractContextManager[Any]:
-        """Send a value to the shards once. What it yields stands for the value in any number of `map`s."""
-        return nullcontext(value)
+    def share(self, value: T) -> T:
+        """Do as `Engine.share`: for arrays that go to many `map`s, or that are big and kept for long."""
+        return value
 
     @abstractmethod
-    def rows(
-        self, resources: ExitStack, schema: pa.Schema, task: Callable[..., pa.Table], *shared: Any
-    ) -> Any:
-        """Return the tables `task(shard, *shared)`, as a DataFrame if they are on Spark's executors.
-
-        They can be read until `resources` are closed.
-        """
+    def table(self, schema: pa.Schema, task: Callable[..., pa.Table], *shared: Any) -> PartTable:
+        """Return the table whose pieces are `task(shard, *shared)`. It lasts as long as the graph."""
 
     @abstractmethod
     def gather(self) -> "LocalGraph":
@@ -122,10 +118,8 @@ class LocalGraph(Graph):
     def derive(self, vertex_count: int, task: Callable[..., Edges], *shared: Any) -> "LocalGraph":
         return LocalGraph(whole_shard(self.map(task, *shared), vertex_count))
 
-    def rows(
-        self, resources: ExitStack, schema: pa.Schema, task: Callable[..., pa.Table], *shared: Any
-    ) -> Any:
-        return self.map(task, *shared)
+    def table(self, schema: pa.Schema, task: Callable[..., pa.Table], *shared: Any) -> PartTable:
+        return PartTable(ThreadEngine(), MemoryParts([[]]), schema, lambda _: self.map(task, *shared))
 
     def gather(self) -> "LocalGraph":
         return self

@@ -1,10 +1,9 @@
-"""Users' ids, and the dense numbers that stand for them.
+"""Sets of users' ids, and integer keys for them.
 
 A set of ids is a sorted NumPy array of integers, or an Arrow array of large strings.
 """
 
 from collections.abc import Sequence
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pyarrow as pa
 from commdet_spark.graph.dictionary import Dictionary, strings_of
 from commdet_spark.kernels.arrays import Ints, for_kernels
 from commdet_spark.kernels.csr import joined
-from commdet_spark.kernels.hashing import look_up, mark, position_table, take_from
+from commdet_spark.kernels.hashing import mark
 from commdet_spark.kernels.strings import sort_keys, stable_hashes, string_hashes
 
 Ids = Any
@@ -86,39 +85,3 @@ def keys_of(ids: Ids, salt: int = 0) -> Ints:
 def stable_keys(ids: pa.Array) -> Ints:
     """Like `keys_of`, but the same in every release."""
     return keys_of(ids) if pa.types.is_integer(ids.type) else stable_hashes(strings_of(ids))
-
-
-class Numbering:
-    """Finds the number of any of a graph's ids. Strings go by a hash that is checked to tell all apart."""
-
-    def __init__(self, ids: pa.Array) -> None:
-        for self._salt in count():
-            keys = keys_of(ids, self._salt)
-            if pa.types.is_integer(ids.type) or len(distinct([keys])) == len(ids):
-                break
-        self._low = int(keys.min()) if len(ids) else 0
-        span = int(keys.max()) - self._low + 1 if len(ids) else 0
-        self._keys: Ints | None = None
-        self._table: Ints | None = None  # None where the ids have no gaps, and need none
-        if span > DENSE * len(keys):
-            self._keys, self._table = keys, position_table(keys)
-        elif span > len(keys) or not pa.types.is_integer(ids.type):
-            self._table = np.zeros(span, np.int32)
-            self._table[np.subtract(keys, self._low, dtype=np.int64)] = np.arange(len(keys), dtype=np.int32)
-
-    def numbers(self, ids: Ids) -> Ints:
-        keys = keys_of(ids, self._salt)
-        if self._table is None:
-            shifted = np.subtract(keys, self._low, dtype=np.int64) if self._low else keys
-            return shifted.astype(np.int32, copy=False)
-        if self._keys is None:
-            return take_from(self._table, keys, self._low)
-        return look_up(self._table, self._keys, keys.astype(self._keys.dtype, copy=False))
-
-    def numbers_of_sample(self, ids: pa.Array, keys: Ints) -> Ints:
-        """Return the numbers of some `keys_of(ids)`, which were taken before the salt was known."""
-        if not self._salt:
-            return self.numbers(keys.ravel())
-        unsalted = keys_of(ids)
-        order = np.argsort(unsalted, kind="stable")
-        return order[np.searchsorted(unsalted, keys.ravel(), sorter=order)]

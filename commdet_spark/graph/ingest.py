@@ -14,17 +14,27 @@ from commdet_spark.engine.threads import MemoryParts, ThreadEngine, in_parallel
 from commdet_spark.errors import UserError
 from commdet_spark.graph.chunks import Chunk, pack
 from commdet_spark.graph.graph import MAX_VERTICES, Graph
-from commdet_spark.graph.ids import Ids, Numbering, distinct, in_order, keys_of
+from commdet_spark.graph.id_ranges import IdRanges
+from commdet_spark.graph.ids import Ids, distinct, in_order, keys_of
 from commdet_spark.graph.layout import SAMPLE_EDGES, EdgeSample, Layout, lowest_edges, merge_samples
-from commdet_spark.graph.numbering import Ends, declared_sizes, ends_seen, piece_of, split_sides, vertex_sizes
-from commdet_spark.graph.sharded import assemble, shard_pieces
+from commdet_spark.graph.numbering import (
+    Ends,
+    Numbering,
+    declared_sizes,
+    ends_seen,
+    piece_of,
+    split_sides,
+    vertex_sizes,
+)
+from commdet_spark.graph.sharded import assemble, built, routed
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.kernels.arrays import Bools, Ints
 
 T = TypeVar("T")
 
-ID_BYTES_SENT_AT_ONCE = 384 << 20  # by all parts together; more are merged by a shuffle first
-ROWS_PER_BUCKET = 16_000_000
+ID_BYTES_SENT_AT_ONCE = (
+    64 << 20
+)  # by all parts together; more are merged by a shuffle, and stay with the tasks
 # Where the ends are not alike, a target is sampled under another key, so that (1, 2) differs from (2, 1).
 TARGET_MARK = np.int64(0x5851F42D4C957F2D)
 
@@ -50,7 +60,6 @@ class Packed:
         self.weighted, self._has_sizes = count_rows or "weight" in columns, "size" in columns
         self._no_ids = pa.nulls(0, pa.large_string()) if strings else np.empty(0, np.int32)
         self._chunks, counts = engine.store(inputs, _pack, count_rows)
-        self._id_buckets: Parts | None = None
         self.counts = sum(counts, Counter[str]())
         self.fault_count = self.counts["faults"]
 
@@ -72,22 +81,14 @@ class Packed:
         return self._engine.store(self._chunks, _keep_faults, task)[0]
 
     def release(self) -> None:
+        """Free the rows. The ids go on as the vertices', and at the latest end with the engine."""
         self._chunks.release()
         for held in ("_fetched", "_digest", "_numbering"):
             vars(self).pop(held, None)
-        if self._id_buckets:
-            self._id_buckets.release()
 
-    @cached_property
+    @property
     def vertex_count(self) -> int:
-        """Counted without bringing many ids to the driver."""
-        if self._digest.ids is not None:
-            return len(self._digest.ids)
-        engine, buckets = self._engine, 2 + self.counts["rows"] // ROWS_PER_BUCKET
-        spread, _ = engine.store(self._chunks, _spread_ids, buckets, parts=buckets)
-        with spread:
-            self._id_buckets, counts = engine.store(spread, _merge_ids, self._no_ids)
-        return sum(counts)
+        return len(self._ids)
 
     def graph(
         self, keep_loops: bool, directed: bool = False, two_sided: bool = False
@@ -102,36 +103,28 @@ class Packed:
         vertices, ends = (
             split_sides(self._ids, *self.ends_seen()) if two_sided else (Vertices(self._ids), Ends(directed))
         )
-        count = len(vertices) * (2 if directed else 1)
-        with engine.sharing(numbering) as shared:
-            if self._has_sizes:
-                declared = map(np.concatenate, zip(*engine.run(chunks, declared_sizes, shared), strict=True))
-                vertices = replace(vertices, sizes=vertex_sizes(vertices, ends, *declared))
-            if self._fetched is not None:
-                pieces = in_parallel(
-                    lambda chunk: piece_of(chunk, numbering, ends, keep_loops), self._fetched
-                )
-                return vertices, assemble(pieces, count)
-            bounds = self._bounds(ends, count)
-            return vertices, shard_pieces(
-                engine, chunks, bounds, self._layout, piece_of, shared, ends, keep_loops
-            )
+        count, ends = len(vertices) * (2 if directed else 1), engine.share(ends)
+        if self._has_sizes:
+            declared = map(np.concatenate, zip(*engine.run(chunks, declared_sizes, numbering), strict=True))
+            vertices = replace(vertices, sizes=vertex_sizes(vertices, ends, *declared))
+        if self._fetched is not None:
+            pieces = in_parallel(lambda chunk: piece_of(chunk, numbering, ends, keep_loops), self._fetched)
+            return vertices, assemble(pieces, count)
+        arcs = routed(engine, chunks, self._bounds(ends, count), piece_of, numbering, ends, keep_loops)
+        return vertices, built(engine, arcs, self._layout)
 
     def ends_seen(self) -> Bools:
-        """Return two rows: whether each id is at the source end of a row, and at the target end."""
-        engine, chunks = self._where
-        seen = np.bitwise_or.reduce(engine.run(chunks, ends_seen, self._numbering, len(self._ids)))
-        return np.unpackbits(seen, axis=1, count=len(self._ids)).view(np.bool_)
+        return ends_seen(*self._where, self._numbering, self._ids.bounds)
 
     @cached_property
-    def _ids(self) -> pa.Array:
-        if self._digest.ids is not None or self._id_buckets is None:
-            return in_order(self._digest.ids)
-        return in_order(distinct(self._engine.run(self._id_buckets, next)))
+    def _ids(self) -> IdRanges:
+        if self._digest.ids is not None:
+            return IdRanges.of(in_order(self._digest.ids))
+        return IdRanges.merged(self._engine, self._chunks, self.counts["mentions"])
 
     @cached_property
     def _numbering(self) -> Numbering:
-        return Numbering(self._ids)
+        return self._where[0].share(Numbering(self._ids))
 
     def _bounds(self, ends: Ends, count: int) -> Ints:
         sample = self._digest.sample if not ends.apart else self._sample(oriented=True)[0]
@@ -178,7 +171,7 @@ class Packed:
 def _pack(batches: Iterable[pa.RecordBatch], emit: Emit, count_rows: bool) -> Counter[str]:
     counts = Counter[str]()
     for chunk in pack(batches, count_rows):
-        counts.update(chunk.counts)
+        counts.update(chunk.counts, mentions=sum(map(len, chunk.ids())))
         emit(None, chunk)
     return counts
 
@@ -213,18 +206,3 @@ def _digest(
             ids = distinct([ids, *chunk.ids()])
             ids = ids if ids.nbytes <= allowance else None
     return _Digest(sample, ids)
-
-
-def _spread_ids(chunks: Iterator[Chunk], emit: Emit, buckets: int) -> None:
-    for chunk in chunks:
-        ids = distinct(chunk.ids())
-        bucket = keys_of(ids) % 1_000_003 % buckets  # a prime first, for ids that are all even or the like
-        order = np.argsort(bucket.astype(np.min_scalar_type(buckets)), kind="stable")
-        for number, positions in enumerate(np.split(order, np.cumsum(np.bincount(bucket))[:-1])):
-            emit(number, ids.take(positions))
-
-
-def _merge_ids(parts: Iterator[Ids], emit: Emit, no_ids: Ids) -> int:
-    ids = distinct([no_ids, *parts])
-    emit(None, ids)
-    return len(ids)

@@ -1,8 +1,9 @@
 """The numbering of communities and levels."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from commdet_spark.engine.threads import in_parallel
 from commdet_spark.kernels.arrays import Ints, for_kernels
 from commdet_spark.kernels.grouping import compact, cut_to_nest, expand, sizes_of
 
@@ -56,12 +57,14 @@ def best_of_each(group: Ints, *merits: np.ndarray) -> Ints:
     return order[np.flatnonzero(np.diff(group[order], prepend=-1))]
 
 
-def nested_levels(levels: list[Ints], communities: Ints) -> list[Ints]:
+def nested_levels(
+    levels: list[Ints], communities: Ints, keep: Callable[[Ints], Ints] = lambda level: level
+) -> list[Ints]:
     """Cut each level along the next coarser one. Levels that add nothing go; the last is `communities`."""
     nested, coarser_count = [for_kernels(communities, np.int32)], count_of(communities)
     for level in reversed(levels):
         level = cut_to_nest(for_kernels(level, np.int32), count_of(level), nested[-1])
         if coarser_count < (count := count_of(level)) < len(level):
-            nested.append(level)
+            nested.append(keep(_by_falling_size(level)))
             coarser_count = count
-    return [*in_parallel(_by_falling_size, nested[:0:-1]), communities]
+    return [*nested[:0:-1], communities]

@@ -1,7 +1,6 @@
 """A graph whose shards stay where an engine's tasks run. Per-vertex arrays go to them, and come back."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
@@ -10,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark.engine.base import Emit, Engine, Inputs, Parts, Splits
+from commdet_spark.engine.tables import PartTable
 from commdet_spark.engine.threads import MemoryParts, ThreadEngine
 from commdet_spark.graph.chunks import CHUNK_ROWS
 from commdet_spark.graph.graph import Graph, LocalGraph, loop_weights, with_loops
@@ -24,6 +24,7 @@ from commdet_spark.kernels.csr import (
     join_shards,
     joined,
     joined_edges,
+    narrowed_weights,
     route_arcs,
     row_strengths,
     slice_shard,
@@ -41,6 +42,9 @@ class Piece(NamedTuple):
 
     edges: Edges
     loops: Edges = NO_EDGES
+
+    def __reduce__(self) -> tuple:
+        return Piece, (self.edges._replace(weights=narrowed_weights(self.edges.weights)), self.loops)
 
 
 class Stored(NamedTuple):
@@ -73,11 +77,11 @@ class ShardedGraph(Graph):
         self.shard_count = len(degrees)
         self.bounds = np.cumsum([0, *map(len, degrees)])
         self.checksum = sum(checksums) % 2**64
-        self.degree = joined(degrees, np.int32)
+        self.degree = self.share(joined(degrees, np.int32))
         self.weighted = any(map(len, strengths))
-        self.loops = _per_vertex(loops, degrees) if any(map(len, loops)) else UNWEIGHTED
+        self.loops = self.share(_per_vertex(loops, degrees)) if any(map(len, loops)) else UNWEIGHTED
         strength = _per_vertex(strengths, degrees) if self.weighted else self.degree.astype(np.float64)
-        self.strength = with_loops(strength, self.loops)
+        self.strength = self.share(with_loops(strength, self.loops))
 
     @classmethod
     def on_threads(cls, whole: LocalGraph, layout: Layout) -> "ShardedGraph":
@@ -90,8 +94,8 @@ class ShardedGraph(Graph):
     def map(self, task: Callable[..., T], *shared: Any) -> list[T]:
         return self.engine.run(self.parts, _on_shard, task, *shared)
 
-    def sharing(self, value: Any) -> AbstractContextManager[Any]:
-        return self.engine.sharing(value)
+    def share(self, value: T) -> T:
+        return self.engine.share(value)
 
     def derive(self, vertex_count: int, task: Callable[..., Edges], *shared: Any) -> Graph:
         layout = self.layout.coarser()
@@ -105,34 +109,30 @@ class ShardedGraph(Graph):
             )
             del sent, few
             bounds = layout.bounds(sample.edge_count, sample.ends, vertex_count)
-            return shard_pieces(self.engine, pieces, bounds, layout)
+            arcs = routed(self.engine, pieces, bounds)
+        return built(self.engine, arcs, layout)
 
-    def rows(
-        self, resources: ExitStack, schema: pa.Schema, task: Callable[..., pa.Table], *shared: Any
-    ) -> Any:
-        tables, _ = self.engine.store(self.parts, _keep_result, task, *shared)
-        return self.engine.table(resources.enter_context(tables), schema)
+    def table(self, schema: pa.Schema, task: Callable[..., pa.Table], *shared: Any) -> PartTable:
+        return PartTable(self.engine, self.parts, schema, partial(_piece_of_table, task, shared))
 
     def gather(self) -> LocalGraph:
-        return LocalGraph(join_shards(self.map(_itself)), self.loops)
+        return LocalGraph(
+            join_shards([stored.shard for stored in self.engine.run(self.parts, next)]), self.loops
+        )
 
     def release(self) -> None:
         self.parts.release()
 
 
-def shard_pieces(
-    engine: Engine,
-    inputs: Inputs,
-    bounds: Ints,
-    layout: Layout,
-    convert: Callable | None = None,
-    *shared: Any,
-) -> Graph:
-    """Shuffle values, which are pieces or which `convert(value, *shared)` makes pieces, into shards.
+def routed(
+    engine: Engine, inputs: Inputs, bounds: Ints, convert: Callable | None = None, *shared: Any
+) -> Parts:
+    """Shuffle values, which are pieces or which `convert(value, *shared)` makes pieces, to their shards."""
+    return engine.store(inputs, _route, bounds, convert, *shared, parts=len(bounds) - 1)[0]
 
-    A graph that then proves small enough goes to the driver.
-    """
-    arcs, _ = engine.store(inputs, _route, bounds, convert, *shared, parts=len(bounds) - 1)
+
+def built(engine: Engine, arcs: Parts, layout: Layout) -> Graph:
+    """Sort what was `routed` into shards, and release it. A graph that proves small goes to the driver."""
     with arcs:
         parts, figures = engine.store(arcs, _build)
     graph = ShardedGraph(engine, parts, layout, figures)
@@ -152,7 +152,7 @@ def assemble(pieces: Sequence[Piece], vertex_count: int) -> LocalGraph:
     chunks = [chunk for piece in pieces for chunk in _in_chunks(piece)] or [Piece(NO_EDGES)]
     engine = ThreadEngine()
     splits = Splits([partial(iter, [chunk]) for chunk in chunks])
-    arcs, _ = engine.store(splits, _route, bounds, None, parts=count)
+    arcs = routed(engine, splits, bounds)
     shards, loops = zip(*engine.run(arcs, _built), strict=True)
     arcs.release()
     all_loops = (
@@ -165,12 +165,8 @@ def _on_shard(values: Iterator[Stored], task: Callable[..., T], *shared: Any) ->
     return task(next(values).shard, *shared)
 
 
-def _itself(shard: Shard) -> Shard:
-    return shard
-
-
-def _keep_result(values: Iterator[Stored], emit: Emit, task: Callable[..., Any], *shared: Any) -> None:
-    emit(None, _on_shard(values, task, *shared))
+def _piece_of_table(task: Callable[..., pa.Table], shared: tuple, values: Iterator[Stored]) -> list[pa.Table]:
+    return [_on_shard(values, task, *shared)]
 
 
 def _derive_edges(
@@ -189,7 +185,7 @@ def _in_chunks(piece: Piece) -> Iterator[Piece]:
 def _route(values: Iterator[Any], emit: Emit, bounds: Ints, convert: Callable | None, *shared: Any) -> None:
     for value in values:
         for edges, loops in _in_chunks(convert(value, *shared) if convert else value):
-            for shard, arcs in enumerate(route_arcs(edges, bounds)):
+            for shard, arcs in enumerate(route_arcs(joined_edges([edges]), bounds)):
                 first, stop = bounds[shard : shard + 2].tolist()
                 own_loops = (
                     loops.where((loops.src >= first) & (loops.src < stop)) if len(loops.src) else loops

@@ -1,34 +1,37 @@
 """A graph's vertices as the user knows them: by id, and in a two-mode graph by side too."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark.errors import UserError
+from commdet_spark.graph.id_ranges import IdRanges
+from commdet_spark.graph.sides import NO_SIDE, SIDES, side_numbers, sides_of
 from commdet_spark.kernels.arrays import Floats, Ints
 
-SIDES = ("source", "target")
-NO_SIDE = NOT_FOUND = -1
-
-
-def side_numbers(sides: pa.Array | pa.ChunkedArray) -> Ints:
-    """Return 0 for `source`, 1 for `target`, and NO_SIDE for anything else."""
-    import pyarrow.compute as pc
-
-    return pc.index_in(sides.cast(pa.string()), pa.array(SIDES)).fill_null(NO_SIDE).to_numpy().astype(np.int8)
+NOT_FOUND = -1
 
 
 @dataclass(frozen=True)
 class Vertices:
-    """A vertex's number is its place in `ids`."""
+    """A vertex's number is its place among the ids."""
 
-    ids: pa.Array  # integers or strings, in order. With two sides, those of the source side come first
+    ranges: IdRanges  # integers or strings, in order. With two sides, those of the source side come first
     source_count: int | None = None  # None where there is one kind of vertex
     sizes: Floats | None = field(default=None, repr=False)  # from --vertex-weight
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self.ranges)
+
+    @property
+    def ids(self) -> pa.Array:
+        """All the ids, which this brings to the driver."""
+        return self.ranges.gathered
+
+    def id_of(self, number: int) -> Any:
+        return self.ranges.take(np.array([number]))[0].as_py()
 
     @property
     def two_sided(self) -> bool:
@@ -40,11 +43,11 @@ class Vertices:
         return np.ones(len(self)) if self.sizes is None else self.sizes
 
     def sides_of(self, numbers: Ints) -> pa.Array:
-        return pa.array(SIDES).take((numbers >= (self.source_count or 0)).astype(np.int8))
+        return sides_of(numbers, self.source_count or 0)
 
     def shown(self, number: int) -> str:
         side = f" of the {SIDES[number >= self.source_count]} side" if self.source_count is not None else ""
-        return f"{self.ids[number].as_py()!r}{side}"
+        return f"{self.id_of(number)!r}{side}"
 
     def find(self, rows: pa.Table, name: str) -> Ints:
         """Return the number of the vertex in each row of `id` and perhaps `side`, or NOT_FOUND."""

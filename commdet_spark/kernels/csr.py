@@ -58,6 +58,18 @@ class Arcs(NamedTuple):
     keys: Ints  # int64: the row in the high half, the neighbour in the low
     weights: Floats
 
+    def __reduce__(self) -> tuple:
+        return Arcs, (self.keys, narrowed_weights(self.weights))  # `build_shard` widens them again
+
+
+def narrowed_weights(weights: Floats) -> np.ndarray:
+    """Return weights for a shuffle, in fewer bytes if that loses nothing. Most are counts of edges."""
+    with np.errstate(all="ignore"):
+        for kind in (np.int16, np.float32) if len(weights) else ():
+            if np.array_equal(narrow := weights.astype(kind), weights):
+                return narrow
+    return weights
+
 
 def joined(parts: Sequence[np.ndarray], dtype: type) -> np.ndarray:
     """Concatenate any number of arrays. A lone one is not copied."""

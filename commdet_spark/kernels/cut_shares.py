@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commdet_spark.kernels.arrays import Bools, Floats, Ints
+from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.csr import Shard, label_at
 from commdet_spark.kernels.jit import inlined, kernel, prefetch
 from commdet_spark.kernels.tally import EMPTY, Tally, new_tally, slot_of, table_mask
@@ -25,10 +25,9 @@ class CutShares(NamedTuple):
 
 
 @kernel
-def cut_shares(shard: Shard, tree: BlockTree, is_cut: Bools, labels: Ints) -> CutShares:
-    """Divide the positive edges of each cut vertex among its blocks. Without `labels`, none is named."""
-    first, indptr, _, _ = shard
-    rows = np.flatnonzero(is_cut[first : first + len(indptr) - 1]).astype(np.int32)
+def cut_shares(shard: Shard, rows: Ints, tree: BlockTree, labels: Ints) -> CutShares:
+    """Divide the positive edges of some cut vertices among their blocks. Without `labels`, none is named."""
+    indptr = shard.indptr
     room = 0
     for row in rows:
         room += indptr[row + 1] - indptr[row]

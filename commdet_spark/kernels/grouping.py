@@ -127,6 +127,16 @@ def largest_pieces(pieces: Ints, labels: Ints) -> Bools:
 
 
 @kernel
+def highest_of_each(labels: Ints, count: int, merit: Ints) -> Ints:
+    """Return the vertex of the highest merit under each label, or the first of several such."""
+    best, highest = np.zeros(count, np.int32), np.full(count, -1, np.int64)
+    for vertex in range(len(labels)):
+        if merit[vertex] > highest[labels[vertex]]:
+            best[labels[vertex]], highest[labels[vertex]] = vertex, merit[vertex]
+    return best
+
+
+@kernel
 def best_of_runs(group: Ints, merit: Floats, rank: Ints) -> Ints:
     """Return the position of the highest merit in each run of one group. The lowest rank breaks ties."""
     best = np.empty(len(group), np.int64)

@@ -143,3 +143,24 @@ def sort_keys(strings: Strings) -> Ints:
                 data[at] if at < offsets[string + 1] else 0
             )
     return keys
+
+
+@kernel
+def places_among(strings: Strings, ascending: Strings) -> Ints:
+    """Return, for each string, how many of some sorted ones are not after it in the order of their bytes."""
+    (offsets, data), (cut_offsets, cut_data) = strings, ascending
+    places = np.empty(len(offsets) - 1, np.int32)
+    for string in range(len(places)):
+        low, high = 0, len(cut_offsets) - 1
+        while low < high:
+            middle = (low + high) // 2
+            at, stop = offsets[string], offsets[string + 1]
+            cut_at, cut_stop = cut_offsets[middle], cut_offsets[middle + 1]
+            while at < stop and cut_at < cut_stop and data[at] == cut_data[cut_at]:
+                at, cut_at = at + 1, cut_at + 1
+            if cut_at == cut_stop or (at < stop and data[at] > cut_data[cut_at]):
+                low = middle + 1
+            else:
+                high = middle
+        places[string] = low
+    return places

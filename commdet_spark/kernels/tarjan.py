@@ -33,8 +33,11 @@ class _Forest(NamedTuple):
 
 
 @kernel
-def find_block_tree(graph: Shard) -> tuple[BlockTree, Ints]:
-    """Return the blocks of a whole graph's positive edges, and each vertex's `separated`."""
+def find_block_tree(graph: Shard, stands_for: Ints) -> tuple[BlockTree, Ints]:
+    """Return the blocks of a whole graph's positive edges, and each vertex's `separated`.
+
+    `stands_for` is how many vertices each counts as there, or is empty. A cut vertex counts as one.
+    """
     n = len(graph.indptr) - 1
     forest = _Forest(
         np.empty(n, np.int32), np.full(n, -1, np.int32), np.empty(n, np.int32), np.empty(n, np.int32)
@@ -52,7 +55,7 @@ def find_block_tree(graph: Shard) -> tuple[BlockTree, Ints]:
             blocks += 1
         else:
             block[at] = block[block[at]]
-    separated = _separated(order, parent, block, head[:blocks])
+    separated = _separated(order, parent, block, head[:blocks], stands_for)
     for vertex in range(n):
         home[vertex] = block[home[vertex]]
     return BlockTree(home, order[head[:blocks]]), separated
@@ -102,25 +105,26 @@ def _join_cycle(parent: Ints, sets: Ints, one: int, other: int) -> None:
 
 
 @kernel
-def _separated(order: Ints, parent: Ints, block: Ints, head: Ints) -> Ints:
+def _separated(order: Ints, parent: Ints, block: Ints, head: Ints, stands_for: Ints) -> Ints:
     """Return how many vertices each one's removal would cut off from the largest piece that is left."""
-    below = np.ones(len(order), np.int32)
+    below = stands_for[order] if len(stands_for) else np.ones(len(order), np.int32)
     hanging = np.zeros(len(head), np.int32)  # from each block's head, through that block
     for at in range(len(order) - 1, -1, -1):
         if parent[at] >= 0:
             below[parent[at]] += below[at]
             hanging[block[at]] += below[at] if parent[at] == head[block[at]] else 0
     separated = np.zeros(len(order), np.int32)
-    root = start = 0
+    root = start = at = 0
     while start < len(head):  # the blocks come in order of their heads
         stop, total, largest = start, 0, 0
         while stop < len(head) and head[stop] == head[start]:
             total, largest = total + hanging[stop], max(largest, hanging[stop])
             stop += 1
-        while root + below[root] <= head[start]:
-            root += below[root]
+        while at <= head[start]:
+            root, at = at if parent[at] < 0 else root, at + 1
         others = below[root] - 1
-        separated[order[head[start]]] = others - max(largest, others - total)
+        if stop > start + 1 or head[start] != root:  # else it is a root in one block, and no cut vertex
+            separated[order[head[start]]] = others - max(largest, others - total)
         start = stop
     return separated
 

@@ -73,8 +73,11 @@ def tails_below(lists: OutLists, first: int, cursors: Ints, stop: int) -> Ints:
 
 
 @kernel
-def close_triangles(shard: Shard, words: Ints, totals: Ints) -> None:
-    """Add to `totals` the triangles in which a member of a tail is this shard's, and links to a later one."""
+def close_triangles(shard: Shard, words: Ints, vertex_count: int) -> tuple[Ints, Ints]:
+    """Count the triangles in which a member of a tail is this shard's, and links to a later one.
+
+    Returns vertices, with repeats, and some of their triangles.
+    """
     first, indptr, indices, _ = shard
     size = len(indptr) - 1
     starts = np.zeros(size + 2, np.int64)
@@ -89,7 +92,8 @@ def close_triangles(shard: Shard, words: Ints, totals: Ints) -> None:
             places[starts[words[at] - first + 1]] = at
             starts[words[at] - first + 1] += 1
 
-    linked = np.zeros(len(totals) // 32 + 1, np.uint32)  # a bit a vertex
+    linked = np.zeros(vertex_count // 32 + 1, np.uint32)  # a bit a vertex
+    found = np.zeros(len(words), np.int32)  # for the vertex of each word
     for row in range(size):
         if starts[row] == starts[row + 1]:
             continue
@@ -98,15 +102,17 @@ def close_triangles(shard: Shard, words: Ints, totals: Ints) -> None:
             linked[np.uint32(other) >> 5] |= 1 << (other & 31)
         for entry in range(starts[row], starts[row + 1]):
             prefetch(words, places[entry + AHEAD])
-            tail, length, closed = words[places[entry] + 1 :], 0, 0
-            while tail[length] >= 0:
-                third = np.uint32(tail[length])
+            word, closed = np.uint64(places[entry] + 1), 0
+            while words[word] >= 0:
+                third = np.uint32(words[word])
                 if linked[third >> 5] >> (third & 31) & 1:
-                    totals[third] += 1
+                    found[word] += 1
                     closed += 1
-                length += 1
+                word += np.uint64(1)
             if closed:
-                totals[first + row] += closed
-                totals[~tail[length]] += closed
+                found[places[entry]] += closed
+                found[word] += closed
         for other in neighbours:
             linked[np.uint32(other) >> 5] = 0
+    hits = np.flatnonzero(found)
+    return np.maximum(words[hits], ~words[hits]), found[hits]

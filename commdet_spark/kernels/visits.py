@@ -6,6 +6,7 @@ from commdet_spark.kernels.arrays import Bools, Ints
 from commdet_spark.kernels.csr import ARCS_AHEAD, CACHED_VERTICES, Shard
 from commdet_spark.kernels.hashing import scramble
 from commdet_spark.kernels.jit import inlined, kernel, prefetch
+from commdet_spark.kernels.reach import is_in
 
 FIRST_ARCS = 4  # of a row, whose labels are asked for without a loop that could be mispredicted
 
@@ -39,7 +40,7 @@ def activate_neighbours(shard: Shard, moved: np.ndarray, labels: Ints, active: B
             continue
         for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
             other = np.uint32(indices[arc])
-            if moved[other >> 3] & 128 >> (other & 7) and (
+            if is_in(moved, other) and (
                 labels[other] != labels[first + row] or (len(weights) and weights[arc] < 0)
             ):
                 active[row] = True

@@ -22,7 +22,7 @@ from commdet_spark.pipeline.stages import Saved, Stages
 class NumberedPartition:
     levels: list[Ints]  # nested, finest first, each numbered by falling size
     community_level: int  # the last, unless --split-above has kept their parents
-    memberships: Memberships
+    overlaps: Memberships  # in order of vertex; one that has none is wholly in its own community
     confidence: Floats | None
     details: dict[str, Any]
 
@@ -54,8 +54,9 @@ def communities_stage(
                     graph, previous.before_splitting(earlier, loaded.vertices), unchanged, scale
                 )
         partition = solve(loaded, chosen, blocks, start, known.fixed, stages.scratch("labels"))
-        labels = by_falling_size(partition.labels)
-        nested = nested_levels(partition.levels, labels)
+        labels = graph.share(by_falling_size(partition.labels))
+        nested = nested_levels(partition.levels, labels, graph.share)
+        partition.levels.clear()
         levels = {
             f"level {at}": level
             for at, level in enumerate([*nested, *map(by_falling_size, partition.parents)])
@@ -63,7 +64,7 @@ def communities_stage(
         facts = {
             "levels": list(levels),
             "community_level": len(nested) - 1,
-            "details": partition.details_with(lambda vertex: loaded.vertices.ids[vertex].as_py()),
+            "details": partition.details_with(loaded.vertices.id_of),
         }
         memberships = partition.memberships_under(labels) or cut_vertex_memberships(graph, blocks, labels)
         confidence = {} if partition.confidence is None else {"confidence": partition.confidence}
@@ -72,6 +73,7 @@ def communities_stage(
     place = METHODS[options.algorithm].place(graph.place)
     basis = (previous.mark if previous else "") + (known.digest or "")
     arrays, facts = stages.resumable("communities", place, compute, basis)
+    arrays = graph.share(arrays)
     return NumberedPartition(
         [arrays[name] for name in facts["levels"]],
         facts["community_level"],

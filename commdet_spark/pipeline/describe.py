@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from commdet_spark.errors import UserError
 from commdet_spark.options import Options
-from commdet_spark.pipeline import tables
+from commdet_spark.pipeline import vertex_tables
 from commdet_spark.pipeline.graph_stages import blocks_engine, blocks_stage, statistics_stage
 from commdet_spark.pipeline.loaded import LoadedGraph
 from commdet_spark.pipeline.loading import load_graph
@@ -63,14 +63,16 @@ def describe_graph(
 
 def _statistics(loaded: LoadedGraph, options: Options, stages: Stages) -> FiguresAndTables:
     triangles, engine = statistics_stage(loaded.engine.spark, loaded.graph, options, stages)
-    vertices = tables.vertices_table(loaded, **tables.statistics_columns(loaded.graph, triangles))
+    vertices = vertex_tables.vertices_table(
+        loaded, **vertex_tables.statistics_columns(loaded.graph, triangles)
+    )
     return triangle_figures(loaded.graph, triangles, engine), {"vertices": vertices}
 
 
 def _blocks(loaded: LoadedGraph, options: Options, stages: Stages) -> FiguresAndTables:
     blocks = blocks_stage(loaded.engine.spark, loaded.views.positive, options, stages)
-    vertices = tables.vertices_table(loaded, **tables.cut_columns(blocks))
-    return block_figures(blocks), {"blocks": tables.blocks_table(loaded, blocks), "vertices": vertices}
+    vertices = vertex_tables.vertices_table(loaded, **vertex_tables.cut_columns(blocks))
+    return block_figures(blocks), {"blocks": vertex_tables.blocks_table(loaded, blocks), "vertices": vertices}
 
 
 _OVER_SHARDS = {"stats": _statistics, "blocks": _blocks}

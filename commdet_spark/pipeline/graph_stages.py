@@ -91,7 +91,7 @@ def blocks_stage(spark: "SparkSession | None", graph: Graph, options: Options, s
         return {**blocks.tree._asdict(), "separated": blocks.separated}, {}
 
     arrays, _ = stages.resumable("blocks", graph.place if certified else "executors", compute)
-    return Blocks(BlockTree(arrays["home"], arrays["head"]), arrays["separated"])
+    return Blocks(*graph.share((BlockTree(arrays["home"], arrays["head"]), arrays["separated"])))
 
 
 def statistics_stage(
@@ -113,7 +113,7 @@ def statistics_stage(
     arrays, facts = stages.resumable(
         "statistics", graph.place if engine == "shards" else "executors", compute
     )
-    return arrays["at"], facts["engine"]
+    return graph.share(arrays["at"]), facts["engine"]
 
 
 def label_propagation(spark: "SparkSession | None", scratch: str | None) -> Callable[[Graph], Ints] | None:

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from commdet_spark.engine.base import Engine, Inputs, Parts
 from commdet_spark.graph.graph import Graph
@@ -18,7 +17,6 @@ from commdet_spark.graph.vertices import Vertices
 from commdet_spark.graph.views import Views
 from commdet_spark.kernels.arrays import Floats
 from commdet_spark.options import Options
-from commdet_spark.readers import restore_ids
 
 
 @dataclass
@@ -46,16 +44,11 @@ class LoadedGraph:
             self.warnings.append(f"Vertices that are given no weight, and so count as 1: {missing:,}.")
 
     @cached_property
-    def typed_ids(self) -> pa.Array:
-        """The ids in the type in which they came."""
-        return restore_ids(self.vertices.ids, self.description)
-
-    @cached_property
     def fingerprint(self) -> str:
         """A digest of the cleaned graph, whatever rows it came from."""
         built, vertices = self.views.built, self.vertices
         digest = hashlib.sha256(str(built.checksum).encode())
-        digest.update(stable_keys(vertices.ids).data)
+        digest.update(vertices.ranges.keys(stable_keys).data)
         digest.update(built.loops.data)
         if vertices.sizes is not None:
             digest.update(vertices.sizes.data)
@@ -78,6 +71,7 @@ def build(
     """Clean the rows to a graph, which lasts as long as `resources`."""
     directed = options.directed and not two_sided
     vertices, built = rows.graph(options.self_loops == "keep", directed, two_sided)
+    resources.callback(vertices.ranges.release)
     resources.enter_context(built).check_weights()
     loaded = LoadedGraph(
         engine, Views.of(built, layout_of(options), directed, options.signed, resources), vertices

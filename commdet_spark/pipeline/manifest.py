@@ -10,12 +10,12 @@ import numpy as np
 from commdet_spark.algorithms.connectivity.blocks import Blocks
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import count_of
-from commdet_spark.graph.vertices import SIDES
+from commdet_spark.graph.sides import SIDES
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.options import Options
 from commdet_spark.pipeline.loaded import LoadedGraph
 from commdet_spark.pipeline.stages import Stages
-from commdet_spark.pipeline.tables import clustering_of
+from commdet_spark.pipeline.vertex_tables import clustering_of
 from commdet_spark.quality.scores import Scores
 from commdet_spark.redaction import redact_all
 from commdet_spark.storage.stored import FORMAT_VERSION

@@ -8,9 +8,11 @@ from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from commdet_spark.engine.tables import PartTable
 from commdet_spark.options import Options
 from commdet_spark.pipeline.run import Outcome
 from commdet_spark.pipeline.stages import Stages
+from commdet_spark.pipeline.tables import Table
 from commdet_spark.readers import InputOptions, input_paths, input_signature
 from commdet_spark.storage.parquet import is_frame
 from commdet_spark.storage.publish import Publication, publication
@@ -60,16 +62,17 @@ def stage_tables(claim: Publication, outcome: Outcome, stages: Stages, run_id: s
     """Write the driver's tables side by side, and meanwhile the executors' from this thread."""
     if run_id is not None:
         outcome.manifest[MANIFEST_KEY] = run_id
-    frames = {name: table for name, table in outcome.tables.items() if is_frame(table)}
-    place = "executors" if len(frames) == len(outcome.tables) else "driver"
+    remote = {name: table for name, table in outcome.tables.items() if _is_on_executors(table)}
+    place = "executors" if "vertices" in remote else "driver"
     with stages.timed("write", place), ThreadPoolExecutor(WRITERS) as pool:
-        writing = [
-            pool.submit(claim.write_table, *entry)
-            for entry in outcome.tables.items()
-            if entry[0] not in frames
-        ]
-        for name, frame in frames.items():
-            claim.write_table(name, frame)
+        local = [entry for entry in outcome.tables.items() if entry[0] not in remote]
+        writing = [pool.submit(claim.write_table, *entry) for entry in local]
+        for name, table in remote.items():
+            claim.write_table(name, table)
         for future in writing:
             future.result()
     outcome.manifest["idle_share"] = stages.idle_share
+
+
+def _is_on_executors(table: Table) -> bool:
+    return table.engine.place != "driver" if isinstance(table, PartTable) else is_frame(table)

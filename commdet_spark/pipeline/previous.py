@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from commdet_spark.algorithms.multilevel.continuity import NONE, Changes, Earlier
 from commdet_spark.errors import UserError
-from commdet_spark.graph.vertices import NOT_FOUND, SIDES, Vertices
+from commdet_spark.graph.sides import SIDES
+from commdet_spark.graph.vertices import NOT_FOUND, Vertices
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.options import Options
 from commdet_spark.storage.filesystem import shown, to_json

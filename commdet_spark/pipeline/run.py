@@ -3,6 +3,7 @@
 import logging
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import count_of, ranks
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.options import Options
-from commdet_spark.pipeline import tables
+from commdet_spark.pipeline import tables, vertex_tables
 from commdet_spark.pipeline.communities import NumberedPartition, communities_stage
 from commdet_spark.pipeline.graph_stages import blocks_stage, statistics_stage
 from commdet_spark.pipeline.known_labels import KnownLabels
@@ -30,7 +31,7 @@ from commdet_spark.pipeline.previous import Previous
 from commdet_spark.pipeline.problem import broken_rules, doubts, quality_figures
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.quality.scores import score
-from commdet_spark.readers import REJECTED
+from commdet_spark.readers import REJECTED, restore_ids
 
 log = logging.getLogger("commdet")
 
@@ -72,12 +73,13 @@ def find_communities(
         changes = match_communities(found.labels, earlier) if earlier else None
         count = count_of(found.labels)
         community_ids = changes.community[:count] if changes else np.arange(count)
-        columns = tables.statistics_columns(graph, triangles) | tables.cut_columns(blocks)
+        columns = vertex_tables.statistics_columns(graph, triangles) | vertex_tables.cut_columns(blocks)
         figures, made = _describe(loaded, found, community_ids, columns, options, known)
         made["community_edges"] = _community_edges(graph, found.labels, community_ids, resources)
-        made["blocks"] = tables.blocks_table(loaded, blocks)
+        made["blocks"] = vertex_tables.blocks_table(loaded, blocks)
         if store_edges or graph.edge_count <= EDGES_STORED:
-            made["edges"] = tables.edges_table(views.built, loaded.typed_ids, resources, views.directed)
+            ids = restore_ids(loaded.vertices.ids, loaded.description)
+            made["edges"] = tables.edges_table(views.built, ids, views.directed)
         if loaded.rejected is not None:
             made["rejected"] = loaded.engine.table(loaded.rejected, REJECTED)
         figures |= block_figures(blocks) | triangle_figures(graph, triangles, counted_by)
@@ -115,13 +117,14 @@ def _describe(
     if found.confidence is not None:
         columns = {**columns, "confidence": found.confidence}
         more["confidence"] = np.bincount(labels, found.confidence) / scores.size
+    community = partial(vertex_tables.looked_up, community_ids, labels)
     return figures, {
-        "vertices": tables.vertices_table(
-            loaded, community=tables.looked_up(community_ids, labels), **columns
-        ),
+        "vertices": vertex_tables.vertices_table(loaded, community=community, **columns),
         "communities": tables.communities_table(loaded, community_ids, labels, scores, **more),
-        "hierarchy": tables.hierarchy_table(loaded, found.levels, found.community_level, community_ids),
-        "memberships": tables.memberships_table(loaded, community_ids, found.memberships),
+        "hierarchy": vertex_tables.hierarchy_table(
+            loaded, found.levels, found.community_level, community_ids
+        ),
+        "memberships": vertex_tables.memberships_table(loaded, community_ids, labels, found.overlaps),
     }
 
 
@@ -130,4 +133,4 @@ def _community_edges(graph: Graph, labels: Ints, community_ids: Ints, resources:
     between = resources.enter_context(collapse(graph, ranks(order)[labels]))
     if between.edge_count <= EDGES_STORED:
         between = between.gather()
-    return tables.edges_table(between, pa.array(community_ids[order], pa.int64()), resources)
+    return tables.edges_table(between, pa.array(community_ids[order], pa.int64()))

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from commdet_spark.engine.base import Engine, Parts
 from commdet_spark.graph.graph import Graph, LocalGraph
+from commdet_spark.graph.id_ranges import IdRanges
 from commdet_spark.graph.sharded import ShardedGraph
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.graph.views import Views
@@ -12,7 +13,7 @@ from commdet_spark.kernels.csr import Shard
 from commdet_spark.options import Options
 from commdet_spark.pipeline.loaded import LoadedGraph, layout_of
 from commdet_spark.pipeline.stages import Saved, Stages
-from commdet_spark.storage.workspace import explained_writes
+from commdet_spark.storage.workspace import Array, explained_writes
 
 log = logging.getLogger("commdet")
 
@@ -25,8 +26,12 @@ def keep(stages: Stages, loaded: LoadedGraph) -> None:
     if (workspace := stages.workspace) is None:
         return
     graph, vertices = loaded.views.built, loaded.vertices
-    arrays = {"ids": vertices.ids, **({} if vertices.sizes is None else {"sizes": vertices.sizes})}
+    arrays: dict[str, Array] = {} if vertices.sizes is None else {"sizes": vertices.sizes}
     parts = {} if loaded.rejected is None else {"rejected": loaded.rejected}
+    if vertices.ranges.engine is loaded.engine:
+        parts["ids"] = vertices.ranges.parts
+    else:
+        arrays["ids"] = vertices.ids
     if isinstance(graph, ShardedGraph):
         parts["shards"] = graph.parts
     else:
@@ -64,7 +69,8 @@ def _restored(engine: Engine, saved: Saved, options: Options, resources: ExitSta
     else:
         graph = LocalGraph(Shard(0, *(arrays[name] for name in Shard._fields[1:])), arrays["loops"])
     views = Views.of(graph, layout_of(options), facts["directed"], options.signed, resources)
-    vertices = Vertices(arrays["ids"], facts["source_count"], arrays.get("sizes"))
+    ranges = IdRanges(engine, parts["ids"]) if "ids" in parts else IdRanges.of(arrays["ids"])
+    vertices = Vertices(ranges, facts["source_count"], arrays.get("sizes"))
     loaded = LoadedGraph(
         engine, views, vertices, rejected=parts.get("rejected"), **{n: facts[n] for n in _FACTS}
     )

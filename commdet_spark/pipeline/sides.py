@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from commdet_spark.graph.id_ranges import IdRanges
 from commdet_spark.graph.ingest import Packed
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.readers import names
@@ -34,7 +35,7 @@ def without_prefixes(vertices: Vertices, description: dict[str, Any]) -> Vertice
         return vertices  # a declared vertex without edges is not on its own side
     ids = pc.replace_substring_regex(vertices.ids, "^[^:]*:", "")
     description["id_type"] = "bigint"
-    return replace(vertices, ids=ids.cast(pa.int64()))
+    return replace(vertices, ranges=IdRanges.of(ids.cast(pa.int64())))
 
 
 def mixed_kinds_warning(description: dict[str, Any], rows: Packed) -> list[str]:

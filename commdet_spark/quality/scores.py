@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from commdet_spark.graph.graph import Graph, with_loops
+from commdet_spark.graph.labels import count_of
 from commdet_spark.kernels.arrays import Floats, Ints, for_kernels
 from commdet_spark.kernels.coarsen import weights_within
+from commdet_spark.kernels.grouping import sizes_of
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,13 @@ def score(graph: Graph, labels: Ints, resolution: float = 1.0) -> Scores:
     """Measure a partition whose labels run from 0, in one pass over the edges."""
     labels = for_kernels(labels, np.int32)
     rows, arcs_inside = zip(*graph.map(weights_within, labels), strict=True)
-    within = with_loops(np.concatenate(rows), graph.loops)
-    size = np.bincount(labels)
-    internal = np.bincount(labels, within) / 2
-    boundary = np.bincount(labels, graph.strength - within).astype(np.float64)
+    size = sizes_of(labels, count_of(labels)).astype(np.int64)
+    internal, boundary, first = np.zeros(len(size)), np.zeros(len(size)), 0
+    for within in rows:
+        span, first = slice(first, first + len(within)), first + len(within)
+        within = with_loops(within, graph.loops[span])
+        np.add.at(internal, labels[span], within / 2)
+        np.add.at(boundary, labels[span], graph.strength[span] - within)
     strength = 2 * internal + boundary
 
     weight = graph.total_weight or 1.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from commdet_spark.errors import UserError
-from commdet_spark.graph.vertices import SIDES
+from commdet_spark.graph.sides import SIDES
 from commdet_spark.kernels.arrays import Floats
 from commdet_spark.options import Options
 from commdet_spark.readers.in_memory import DEFAULT_WEIGHT, NumberedRows, Weight, numbered_rows

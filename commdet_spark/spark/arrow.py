@@ -17,7 +17,7 @@ from commdet_spark.spark.runtime.cluster import is_classic
 
 BATCH_BYTES = 4 << 20
 _HAS_PUBLIC_ARROW = hasattr(DataFrame, "toArrow")
-_PLAIN = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}
+_PLAIN = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary(), pa.binary(16): pa.binary()}
 
 
 def to_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
@@ -63,7 +63,7 @@ def small_batches(table: pa.Table) -> list[pa.RecordBatch]:
 
 
 def plain_strings(schema: pa.Schema) -> pa.Schema:
-    """Give strings and bytes 32-bit offsets."""
+    """Give strings and bytes 32-bit offsets, and so UUIDs too."""
     return pa.schema(field.with_type(_PLAIN.get(field.type, field.type)) for field in schema)
 
 

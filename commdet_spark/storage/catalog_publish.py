@@ -11,7 +11,7 @@ import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -19,6 +19,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from commdet_spark.engine.tables import PartTable
 from commdet_spark.errors import RunError, UserError
 from commdet_spark.spark.arrow import to_frame
 from commdet_spark.spark.failures import first_line
@@ -86,7 +87,8 @@ class CatalogPublication(Publication):
             self._run_id = self._run_id or f"{_stamp(time.time())}-{tag}"
             content: dict[str, Any] = {"rows": 0}
             self._contents[name] = content
-        with tables.explained("write to"):
+        with tables.explained("write to"), ExitStack() as resources:
+            table = table.rows(resources) if isinstance(table, PartTable) else table
             for rows, count in [(table, table.count())] if is_frame(table) else self._as_frames(table):
                 tables.append(name, rows.withColumn(RUN_ID, F.lit(self._run_id)))
                 content |= {"rows": content["rows"] + count, "columns": dict(rows.dtypes)}
@@ -170,11 +172,7 @@ class CatalogPublication(Publication):
 
     def _frame_of(self, pieces: list[pa.Table]) -> tuple[DataFrame, int]:
         table = pa.concat_tables(pieces)
-        schema = pa.schema(
-            (field.name, pa.binary() if pa.types.is_fixed_size_binary(field.type) else field.type)
-            for field in table.schema
-        )
-        return to_frame(self._tables.spark, table.cast(schema)), len(table)
+        return to_frame(self._tables.spark, table), len(table)
 
     def _runs_row(self, manifest: dict[str, Any], published: int) -> DataFrame:
         manifest = json.loads(to_json(manifest))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyarrow as pa
 
+from commdet_spark.engine.tables import PartTable
 from commdet_spark.redaction import redact_all
 from commdet_spark.storage.lock import Lock
 from commdet_spark.storage.paths import shown
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("commdet")
 
 # Pieces must be at least one, so that an empty table still has its columns.
-Table: TypeAlias = "pa.Table | Iterable[pa.Table] | DataFrame"
+Table: TypeAlias = "pa.Table | Iterable[pa.Table] | PartTable | DataFrame"
 
 
 class Publication(ABC):

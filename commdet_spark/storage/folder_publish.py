@@ -11,17 +11,25 @@ import logging
 import threading
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import pyarrow as pa
 
+from commdet_spark.engine.tables import PartTable
 from commdet_spark.errors import RunError, UserError
 from commdet_spark.spark.runtime.cluster import is_classic
 from commdet_spark.storage.claims import Publication, Table
 from commdet_spark.storage.filesystem import FileSystem, join, shown, to_json
 from commdet_spark.storage.lock import Lock
-from commdet_spark.storage.parquet import frame_pieces, is_frame, spark_sees, write_frame, write_pieces
+from commdet_spark.storage.parquet import (
+    frame_pieces,
+    is_frame,
+    spark_sees,
+    write_frame,
+    write_parts,
+    write_pieces,
+)
 from commdet_spark.storage.paths import TABLE_PREFIX, storage_error
 from commdet_spark.storage.stored import CLIENT_ONLY, MANIFEST, StoredResult
 from commdet_spark.storage.stores import Unreachable
@@ -70,20 +78,23 @@ class FolderPublication(Publication):
         folder = self.staged_path(name)
         with explained_writes(self._output):
             self._files.delete(folder)
-            if is_frame(table) and spark_sees(self._files, self._work):
-                sizes = write_frame(self._files, folder, table)
-            else:
-                pieces: Any = (
-                    frame_pieces(table)
-                    if is_frame(table)
-                    else [table]
-                    if isinstance(table, pa.Table)
-                    else table
-                )
-                sizes = write_pieces(self._files, folder, pieces, self._run)
+            sizes = self._write(folder, table)
         with self._guard:
             self._written[name] = {f"{name}/{part}": size for part, size in sizes.items()}
             self._tables.append(name)
+
+    def _write(self, folder: str, table: Table) -> dict[str, int]:
+        if isinstance(table, PartTable):
+            if table.engine.sees_driver_disk and (local := self._files.local_path(folder)):
+                return write_parts(local, table, self._run)
+            with ExitStack() as resources:
+                return self._write(folder, table.rows(resources))
+        if is_frame(table) and spark_sees(self._files, self._work):
+            return write_frame(self._files, folder, table)
+        pieces: Any = (
+            frame_pieces(table) if is_frame(table) else [table] if isinstance(table, pa.Table) else table
+        )
+        return write_pieces(self._files, folder, pieces, self._run)
 
     def write_report(self, page: str) -> None:
         self.write_file(_REPORT, page.encode())

@@ -1,11 +1,14 @@
 """Write one table as a folder of Parquet files, and return the size of each by name."""
 
+import os
 import threading
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, TypeGuard
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import pyarrow as pa
 
+from commdet_spark.engine.tables import PartTable
 from commdet_spark.errors import RunError
 from commdet_spark.spark.globs import escape_glob
 from commdet_spark.spark.runtime.cluster import is_classic
@@ -28,17 +31,53 @@ def is_frame(table: object) -> TypeGuard["DataFrame"]:
 
 def write_pieces(files: FileSystem, folder: str, pieces: Iterable[pa.Table], run: str) -> dict[str, int]:
     """Write from the driver, a file for each piece. With `run` in their names, no reader mixes two runs."""
-    import pyarrow.parquet as pq
-
     sizes = {}
     for number, piece in enumerate(pieces):
-        name = f"part-{number:05}-{run}.parquet"
-        with files.writing(join(folder, name)) as local, local.open("wb") as file:
-            pq.write_table(as_stored(piece), file, compression="snappy", use_dictionary=False)
-            sizes[name] = file.tell()
+        with files.writing(join(folder, name := _file_name(number, run))) as local:
+            sizes[name] = _write_file(local, piece)
     if not sizes:
         raise ValueError("a table needs at least one piece, which may be empty")
     return sizes
+
+
+def write_parts(folder: Path, table: PartTable, run: str) -> dict[str, int]:
+    """Have the tasks write their own pieces, side by side, into a folder that they see."""
+    folder.mkdir(parents=True)
+    sizes: dict[str, int] = {}
+    for answer in table.engine.run(table.parts, _write_part, table.pieces, folder):
+        if isinstance(answer, OSError):
+            raise answer
+        for path, size in answer:
+            path.rename(folder / (name := _file_name(len(sizes), run)))
+            sizes[name] = size
+    for stray in set(os.listdir(folder)) - sizes.keys():  # of a task that was tried twice
+        (folder / stray).unlink()
+    if not sizes:
+        sizes[_file_name(0, run)] = _write_file(folder / _file_name(0, run), table.schema.empty_table())
+    return sizes
+
+
+def _write_part(values: Iterator[Any], pieces: Callable, folder: Path) -> list[tuple[Path, int]] | OSError:
+    written = []
+    for piece in filter(len, pieces(values)):
+        path = folder / f".{os.urandom(8).hex()}"
+        try:
+            written.append((path, _write_file(path, piece)))
+        except OSError as error:  # the engine would take it for a fault of its own folder
+            return error
+    return written
+
+
+def _file_name(number: int, run: str) -> str:
+    return f"part-{number:05}-{run}.parquet"
+
+
+def _write_file(path: Path, piece: pa.Table) -> int:
+    import pyarrow.parquet as pq
+
+    with path.open("wb") as file:
+        pq.write_table(as_stored(piece), file, compression="snappy", use_dictionary=False)
+        return file.tell()
 
 
 def frame_pieces(frame: "DataFrame") -> Iterator[pa.Table]:

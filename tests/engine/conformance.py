@@ -34,6 +34,10 @@ def picked(positions, array, offset):
     return array.flags.writeable, [int(array[position]) + offset for position in positions]
 
 
+def picked_in_pair(positions, pair):
+    return [pair[1][0], *(pair[0][position] for position in positions)]
+
+
 def hashed(arrays, kernel):
     return [kernel(array, array) for array in arrays]
 
@@ -73,15 +77,26 @@ class Conformance:
 
     def test_big_arrays_arrive_whole_and_writable(self, engine):
         array = np.arange(1_000_000) * 3
-        with engine.sharing(array) as shared:
-            for sent in (shared, array):
-                found = engine.run(splits([0, 999_999], [5]), picked, sent, 1)
-                assert found == [(True, [1, 2_999_998]), (True, [16])]
+        for sent in (engine.share(array), array):
+            found = engine.run(splits([0, 999_999], [5]), picked, sent, 1)
+            assert found == [(True, [1, 2_999_998]), (True, [16])]
         parts, _ = engine.store(splits([array[:7], array]), keep)
         with parts:
             ((few, many),) = engine.run(parts, hashed, edge_hashes)
         assert many.flags.writeable and np.array_equal(many, edge_hashes(array, array))
         assert np.array_equal(few, many[:7])
+
+    def test_tasks_see_each_change_to_a_shared_array_and_only_the_changes_are_sent(self, engine):
+        array, few = engine.share((np.zeros(1_000_001, np.int32), np.zeros(3)))
+        parts, _ = engine.store(splits([0, 999_997], [2]), keep)
+        with parts:
+            for step, changed in enumerate([[], [3], [5, -1], slice(None), [-1]]):
+                array[changed] += step
+                few += 1
+                before = engine.usage.bytes_sent
+                found = engine.run(parts, picked_in_pair, (array[3:], few))
+                assert found == [[step + 1, array[3], array[-1]], [step + 1, array[5]]]
+                assert step in (0, 3) or engine.usage.bytes_sent - before < 10_000
 
     def test_a_task_s_refusal_arrives_as_it_was_raised(self, engine):
         with pytest.raises(UserError, match=r"^These values will not do\.$"):

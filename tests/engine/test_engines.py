@@ -43,7 +43,8 @@ class TestLocalSpark(Conformance, Saving):
         assert not engine.folder.exists()
 
     def test_released_parts_leave_no_file(self, engine):
-        with engine.store(splits([np.arange(10**6)]), keep)[0] as parts, engine.sharing(1):
+        with engine.store(splits([np.arange(10**6)]), keep)[0] as parts:
+            assert engine.share(np.arange(10**6))[-1] == 10**6 - 1
             assert engine.run(parts, listed)[0][0][-1] == 10**6 - 1
         assert list(engine.folder.iterdir()) == []
         assert engine.usage.steps == 2 and 8e6 < engine.usage.bytes_collected < 8.1e6

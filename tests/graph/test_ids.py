@@ -6,8 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from commdet_spark.graph.dictionary import Dictionary
-from commdet_spark.graph.ids import Numbering, distinct, in_order, narrowed
+from commdet_spark.graph.id_ranges import IdRanges
+from commdet_spark.graph.ids import distinct, in_order, narrowed
 from commdet_spark.graph.layout import Layout, merge_samples, sample_edges
+from commdet_spark.graph.numbering import Numbering
 
 
 @given(st.lists(st.integers(-(2**63), 2**63 - 1), min_size=1) | st.lists(st.integers(-9, 30), min_size=1))
@@ -15,7 +17,7 @@ def test_integers_are_numbered_in_order(values):
     halves = [narrowed(np.array(half, np.int64)) for half in (values[::2], values[1::2])]
     ids = in_order(distinct(halves))
     assert ids.to_pylist() == sorted(set(values))
-    assert ids.take(Numbering(ids).numbers(halves[0])).to_pylist() == values[::2]
+    assert ids.take(Numbering(IdRanges.of(ids)).numbers(halves[0])).to_pylist() == values[::2]
 
 
 @given(st.lists(st.text() | st.text("a\0é", max_size=12), min_size=1), st.text())
@@ -24,7 +26,7 @@ def test_strings_are_numbered_in_order_of_their_bytes(values, prefix):
     strings = pa.array(values, pa.large_string())
     ids = in_order(distinct([strings[:1], strings[1:].unique()]))
     assert ids.to_pylist() == sorted(set(values), key=str.encode)
-    assert ids.take(Numbering(ids).numbers(strings[1:])).to_pylist() == values[1:]
+    assert ids.take(Numbering(IdRanges.of(ids)).numbers(strings[1:])).to_pylist() == values[1:]
 
 
 @settings(max_examples=5)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from commdet_spark.engine.base import Splits
 from commdet_spark.engine.threads import ThreadEngine
-from commdet_spark.graph import chunks, ingest
+from commdet_spark.graph import chunks, id_ranges, ingest
 from commdet_spark.graph.ingest import Packed
 from commdet_spark.graph.layout import SAMPLE_EDGES, Layout
 from commdet_spark.kernels.csr import upper_edges
@@ -38,6 +38,7 @@ def test_rows_are_cleaned_and_numbered(data, kind, driver_edges, splits, cramped
     with pytest.MonkeyPatch.context() as patch:
         if cramped:  # several chunks a split, and ids that are merged by a shuffle
             patch.setattr(ingest, "ID_BYTES_SENT_AT_ONCE", 8)
+            patch.setattr(id_ranges, "MENTIONS_PER_RANGE", 9)
             patch.setattr(chunks, "CHUNK_ROWS", 2)
             patch.setattr(chunks, "CHUNK_ROWS_OF_STRINGS", 2)
         found = packed(table, Layout(driver_edges, 3), splits)
@@ -47,7 +48,9 @@ def test_rows_are_cleaned_and_numbered(data, kind, driver_edges, splits, cramped
     for src, dst, weight in rows:
         if dst is not None and weight:
             expected[frozenset((src, dst))] += weight
+    backwards = vertices.ranges.take(np.arange(len(vertices))[::-1]).to_pylist()
     names = vertices.ids.to_pylist()
+    assert backwards == names[::-1]
     assert names == sorted({end for row in rows for end in row[:2] if end is not None})
     edges = {
         frozenset((names[u], names[v])): w for u, v, w in zip(*upper_edges(graph.gather().shard), strict=True)

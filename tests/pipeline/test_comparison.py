@@ -8,6 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from commdet_spark.engine.threads import ThreadEngine
 from commdet_spark.errors import UserError
+from commdet_spark.graph.id_ranges import IdRanges
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.graph.views import Views
 from commdet_spark.options import Options
@@ -20,7 +21,9 @@ from tests.support import local_graph
 def loaded(network):
     graph = local_graph(network)
     return LoadedGraph(
-        ThreadEngine(), Views(graph, False, graph, graph, graph), Vertices(pa.array(sorted(network)))
+        ThreadEngine(),
+        Views(graph, False, graph, graph, graph),
+        Vertices(IdRanges.of(pa.array(sorted(network)))),
     )
 
 

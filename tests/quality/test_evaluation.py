@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from sklearn import metrics
 
 from commdet_spark.errors import UserError
+from commdet_spark.graph.id_ranges import IdRanges
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.quality.evaluation import align, evaluate, partition_figures
 from tests.algorithms.small.cases import random_graphs
@@ -21,13 +22,15 @@ HALVES = list(enumerate("aaabbb"))
 
 def labelling(rows, ids=IDS):
     return align(
-        Vertices(ids), pa.table(list(map(list, zip(*rows, strict=True))), ["id", "label"]), "the file"
+        Vertices(IdRanges.of(ids)),
+        pa.table(list(map(list, zip(*rows, strict=True))), ["id", "label"]),
+        "the file",
     )
 
 
 def on_triangles(rows, truth=None):
     measure = partial(partition_figures, local_graph(nx.Graph(TWO_TRIANGLES)), resolution=1)
-    return evaluate(Vertices(IDS), labelling(rows), truth and labelling(truth), measure)
+    return evaluate(Vertices(IdRanges.of(IDS)), labelling(rows), truth and labelling(truth), measure)
 
 
 @given(random_graphs(), st.integers(0, 1000), st.integers(1, 3))
@@ -37,7 +40,7 @@ def test_agrees_with_networkx_and_scikit_learn(network, seed, shards):
     found, truth = random.integers(-2, 2, (2, len(network)))
     files = (labelling(list(enumerate(labels.tolist()))[::-1], ids) for labels in (found, truth))
     measure = partial(partition_figures, sliced(local_graph(network), shards), resolution=1.5)
-    figures = evaluate(Vertices(ids), *files, measure)
+    figures = evaluate(Vertices(IdRanges.of(ids)), *files, measure)
     groups = groups_of(sorted(network), found)
     cuts = [nx.cut_size(network, group, weight="weight") for group in groups]
     conductance = [

@@ -101,6 +101,10 @@ class TestWithScratchFolder(Conformance):
         assert "Traceback" not in str(raised.value)
 
 
+def by_first_remainder(values, emit, divisors):
+    by_remainder(values, emit, divisors[0])
+
+
 class TestWithLocalCheckpoints:
     @pytest.fixture
     def engine(self, spark):
@@ -116,8 +120,14 @@ class TestWithLocalCheckpoints:
         (tmp_path / "input").write_text("5 2 7 4")
         before = stored_rdds(spark)
         read, _ = engine.store(Splits([partial(read_file, tmp_path / "input")]), keep)
-        with read, engine.sharing(2) as divisor:
-            parts, _ = engine.store(read, by_remainder, divisor, parts=2)
+        divisors = engine.share(np.full(10**6, 3))
+        with read:
+            engine.run(read, picked, divisors, 0)
+            divisors[0] = 2
+            parts, _ = engine.store(read, by_first_remainder, divisors, parts=2)
+        divisors[0] = 1  # which the step that is done again must not see
+        engine.run(splits([0]), picked, divisors, 0)
+        del divisors
         lose_executor(spark, engine, before)
         if changes:
             (tmp_path / "input").write_text("5 2 7 6")
@@ -131,12 +141,10 @@ class TestWithLocalCheckpoints:
         assert engine.store(frame, sum_batches)[1] == [3, 7]
 
     def test_a_shared_value_has_one_copy_until_it_is_released(self, engine):
-        with engine.sharing(np.arange(5_000_000)) as array:
-            assert engine.run(splits([7], [4_999_999]), picked, array, 0) == [
-                (True, [7]),
-                (True, [4_999_999]),
-            ]
-            assert len(copies(engine)[1]) == 1
+        array = engine.share(np.arange(5_000_000))
+        assert engine.run(splits([7], [4_999_999]), picked, array, 0) == [(True, [7]), (True, [4_999_999])]
+        assert len(copies(engine)[1]) == 1
+        del array
         assert copies(engine)[1] == []
 
 

@@ -1,20 +1,26 @@
 """Blocks and cut vertices, from a certificate: a few edges a vertex that have the graph's own blocks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from commdet_spark.algorithms.connectivity.core import blocks_around, find_core
 from commdet_spark.algorithms.ranges import map_rows
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import falling_ranks
 from commdet_spark.kernels.arrays import Bools, Ints
 from commdet_spark.kernels.certificate import EDGES_PER_VERTEX, NOBODY, Known, novel_edges
-from commdet_spark.kernels.csr import NO_INTS, Edges, Shard, join_shards, joined_edges, whole_shard
+from commdet_spark.kernels.csr import NO_INTS, Edges, Shard, joined_edges, whole_shard
 from commdet_spark.kernels.cut_shares import CutShares, cut_shares
 from commdet_spark.kernels.grouping import sizes_of
 from commdet_spark.kernels.tarjan import BlockTree, block_keys, cycles_of, find_block_tree
 from commdet_spark.progress import report_step
+
+# The blocks of fewer take the driver less time than a core takes the shards.
+VERTICES_WORTH_A_CORE = 2_000_000
 
 
 @dataclass
@@ -42,13 +48,9 @@ class Blocks:
 
     def members(self) -> tuple[Ints, Ints]:
         """Return a block and a vertex for each membership, in order."""
-        home, head = self.tree
-        housed = np.flatnonzero(home >= 0)
-        keys = np.concatenate(
-            [home[housed].astype(np.int64) << 32 | housed, np.arange(self.count) << 32 | head]
-        )
-        keys.sort()
-        return keys >> 32, keys & 0xFFFFFFFF
+        vertex, block = members_among(self.tree, slice(0, len(self.separated)))
+        order = np.argsort(block, kind="stable")
+        return block[order], vertex[order]
 
     def any_block(self) -> Ints:
         """Return a block of each vertex: the only one, unless it is a cut vertex. -1 where it has no edge."""
@@ -58,38 +60,73 @@ class Blocks:
         block[head[at_root]] = at_root
         return block
 
-    def shares(self, graph: Graph, labels: Ints = NO_INTS) -> CutShares:
-        """Divide the edges of each cut vertex among its blocks, and name the label that takes most."""
-        parts = map_rows(graph, cut_shares, self.tree, self.is_cut, labels)
-        return CutShares(*map(np.concatenate, zip(*parts, strict=True)))
+    def shares(self, graph: Graph) -> CutShares:
+        """Divide the edges of each cut vertex among its blocks."""
+        return CutShares(*self.over_shares(graph, tuple, NO_INTS))
+
+    def over_shares(self, graph: Graph, task: Callable[..., tuple], labels: Ints, *shared: Any) -> list[Any]:
+        """Join the arrays that `task(shares, *shared)` makes of each shard's shares."""
+        parts = map_rows(graph, _on_shares, task, self.tree, self.separated, labels, *shared)
+        return list(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _on_shares(
+    shard: Shard, task: Callable[..., tuple], tree: BlockTree, separated: Ints, labels: Ints, *shared: Any
+) -> tuple:
+    rows = np.flatnonzero(separated[shard.span]).astype(np.int32)
+    return task(cut_shares(shard, rows, tree, labels), *shared)
+
+
+def members_among(tree: BlockTree, vertices: slice) -> tuple[Ints, Ints]:
+    """Return a vertex and a block for each membership of some vertices, in order."""
+    home, head = tree.home[vertices], tree.head
+    housed, headed = (
+        np.flatnonzero(home >= 0),
+        np.flatnonzero((head >= vertices.start) & (head < vertices.stop)),
+    )
+    keys = np.concatenate(
+        [housed + vertices.start << 32 | home[housed], head[headed].astype(np.int64) << 32 | headed]
+    )
+    keys.sort()
+    return keys >> 32, keys & 0xFFFFFFFF
 
 
 def find_blocks(graph: Graph) -> Blocks:
+    tree, separated = _block_tree(graph)
+    return Blocks(_in_order(tree), separated)
+
+
+def _block_tree(graph: Graph) -> tuple[BlockTree, Ints]:
+    """The driver works on a few edges a vertex at most: all of a sparse graph's, or those around a core."""
+    most_edges = EDGES_PER_VERTEX * graph.vertex_count
+    if graph.edge_count <= most_edges:
+        return find_block_tree(graph.gather().shard, NO_INTS)
+    if graph.vertex_count >= VERTICES_WORTH_A_CORE:
+        core = find_core(graph)
+        report_step(f"blocks: {np.count_nonzero(core):,} vertices are in one")
+        if graph.degree.sum(where=~core, dtype=np.int64) <= most_edges:
+            return blocks_around(graph, core)
+    return _by_certificate(graph)
+
+
+def _by_certificate(graph: Graph) -> tuple[BlockTree, Ints]:
     """Grow a certificate until every edge of the graph lies within one of its blocks.
 
     Such an edge cannot change the blocks. Each round adds a few of the others for each vertex, so that
-    every block that can still grow does. A graph of only a few edges a vertex is its own certificate.
+    every block that can still grow does.
     """
-    if graph.edge_count <= EDGES_PER_VERTEX * graph.vertex_count:
-        tree, separated = find_block_tree(join_shards(graph.map(_itself)))
-        return Blocks(_in_order(tree), separated)
     news, complete = _novel(graph, Known(NO_INTS, NO_INTS, NO_INTS, NOBODY))
     while True:
-        tree, separated = find_block_tree(whole_shard([news], graph.vertex_count))
+        tree, separated = find_block_tree(whole_shard([news], graph.vertex_count), NO_INTS)
         if complete:
-            break
+            return tree, separated
         report_step(f"blocks: {len(tree.head):,} so far, from {len(news.src):,} edges")
         # An edge that lies in no block has an end outside the largest, whose rows need not be read.
         largest = sizes_of(tree.home + 1, len(tree.head) + 1)[1:].argmax()
         news, complete = _novel(graph, Known(NO_INTS, *tree, tree.home == largest))
         if not len(news.src):
-            break
+            return tree, separated
         news = joined_edges([cycles_of(tree), news])
-    return Blocks(_in_order(tree), separated)
-
-
-def _itself(shard: Shard) -> Shard:
-    return shard
 
 
 def _novel(graph: Graph, known: Known) -> tuple[Edges, bool]:

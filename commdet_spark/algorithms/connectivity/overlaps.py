@@ -6,27 +6,26 @@ from commdet_spark.algorithms.connectivity.blocks import Blocks
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.partition import Memberships
 from commdet_spark.kernels.arrays import Ints
+from commdet_spark.kernels.cut_shares import CutShares
 
 
 def cut_vertex_memberships(graph: Graph, blocks: Blocks, labels: Ints) -> Memberships:
     """Each block of a cut vertex gives its weight there to the community that takes most of it.
 
-    A vertex's own community always has an entry, if only of share 0. The cut vertices' entries come last.
+    A vertex's own community always has an entry, if only of share 0. Other vertices have none.
     """
-    shares = blocks.shares(graph, labels)
-    cut, plain = np.flatnonzero(blocks.is_cut), np.flatnonzero(~blocks.is_cut).astype(np.int32)
-    owner = np.cumsum(np.diff(shares.vertex, prepend=shares.vertex[:1]) > 0)
-    of_cut = _in_order(
+    return Memberships(*blocks.over_shares(graph, _memberships, labels, labels))
+
+
+def _memberships(shares: CutShares, labels: Ints) -> Memberships:
+    is_first = np.diff(shares.vertex, prepend=-1) > 0
+    cut, owner = shares.vertex[is_first], np.cumsum(is_first) - 1
+    return _in_order(
         Memberships(
-            np.concatenate([cut, shares.vertex], dtype=np.int32),
+            np.append(cut, shares.vertex),
             np.append(labels[cut], shares.label),
             np.append(np.zeros(len(cut)), shares.weight / np.bincount(owner, shares.weight)[owner]),
         )
-    )
-    return Memberships(
-        np.append(plain, of_cut.vertex),
-        np.append(labels[plain], of_cut.label),
-        np.append(np.ones(len(plain)), of_cut.share),
     )
 
 

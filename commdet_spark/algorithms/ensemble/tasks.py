@@ -36,14 +36,14 @@ def making(landscape: Landscape, engine: Engine | None) -> Iterator[Make]:
             yield partial(_make, landscape=landscape)
         return
     workers = engine if engine and landscape.effort >= EFFORT_WORTH_EXECUTORS else ThreadEngine()
-    with workers.sharing(landscape) as shared:
+    shared = workers.share(landscape)
 
-        def make(recipes: Sequence[Recipe]) -> list[Candidate]:
-            with muted_steps():
-                answers = workers.run(Splits([partial(iter, [recipe]) for recipe in recipes]), _make, shared)
-            return [candidate for answer in answers for candidate in answer]
+    def make(recipes: Sequence[Recipe]) -> list[Candidate]:
+        with muted_steps():
+            answers = workers.run(Splits([partial(iter, [recipe]) for recipe in recipes]), _make, shared)
+        return [candidate for answer in answers for candidate in answer]
 
-        yield make
+    yield make
 
 
 @contextmanager

@@ -70,7 +70,7 @@ class Dendrogram(NamedTuple):
         """Expand to the level below, whose vertices went into these supernodes."""
         return Dendrogram(expand(supernodes, self.labels), [supernodes, *self.steps])
 
-    def levels(self) -> list[Ints]:
+    def levels(self, graph: Graph) -> list[Ints]:
         """Return each vertex's supernode at each level, finest first. Of many, every other is left out."""
         steps = self.steps
         while len(steps) > MOST_LEVELS:
@@ -78,7 +78,7 @@ class Dendrogram(NamedTuple):
             steps = [steps[0], *(reduce(expand, pair) for pair in pairs)]
         levels: list[Ints] = []
         for step in steps:
-            levels.append(expand(levels[-1], step) if levels else step)
+            levels.append(graph.share(expand(levels[-1], step) if levels else step))
         return levels
 
 
@@ -142,7 +142,7 @@ def optimise_over(
             sizes = f"{coarse.vertex_count:,} supernodes, {coarse.edge_count:,} edges"
             report_step(f"level {above.level}: {sizes}, on the {coarse.place}")
         start = None if labels is None else labels[member]
-        found = optimise_levels(coarse, summed(attributes, supernodes, member), above, start)
+        found = optimise_levels(coarse, coarse.share(summed(attributes, supernodes, member)), above, start)
     del coarse, collapsed
     found = found.under(supernodes)
     if not how.polish or how.level < how.lowest_polished:

@@ -211,34 +211,37 @@ def _propose_rows(
 def _in_supersteps(
     graph: Graph, attributes: VertexAttributes, labels: Ints, movable: Bools, phase: Phase
 ) -> Settled:
-    rule, assignment = phase.rule, _assignment(labels, attributes, phase.rule)
-    waiting, moved = movable, np.zeros(len(labels), np.bool_)
-    total_gain = 0.0
-    with graph.sharing((attributes, movable)) as shared:
-        for step in range(phase.most_steps):
-            everyone = rule.only_singletons or (step == 0 and not rule.temperature)
-            share = 1.0 if everyone else SHARE_PER_SUPERSTEP
-            bits = np.packbits(waiting), np.packbits(moved)
-            answers = graph.map(_propose, shared, assignment, *bits, rule, phase.salt(), share)
-            moved[:] = False
-            admitted = [admit(moves, attributes, rule, assignment, moved) for moves, *_ in answers]
-            count, gain = np.sum(admitted, axis=0) / [1, phase.scale]
-            waiting = np.concatenate([np.unpackbits(bits, count=size) for _, bits, size in answers])
-            total_gain += gain
-            report_step(f"{phase.name}, superstep {step + 1}: {int(count):,} moves", 1 - count / len(labels))
-            quiet = gain < max(LEAST_GAIN, LEAST_SHARE_OF_GAIN * total_gain)
-            # A quiet superstep on a handful of vertices may just have skipped those that would move.
-            if not waiting.any() or (quiet and (share == 1.0 or np.count_nonzero(waiting) > 100)):
-                break
-            if count > RESTLESS_SHARE * len(labels):
-                waiting = movable
-            assignment = _packed(assignment, attributes, rule)
+    rule, n, count, total_gain = phase.rule, len(labels), 0, 0.0
+    # The driver changes these in place, so the hosts are sent only the changes.
+    assignment = graph.share(_assignment(labels, attributes, rule))
+    attributes, movable = graph.share((attributes, movable))
+    waiting_bits, moved_bits = graph.share((np.packbits(movable), np.zeros(-(-n // 8), np.uint8)))
+    for step in range(phase.most_steps):
+        everyone = rule.only_singletons or (step == 0 and not rule.temperature)
+        share = 1.0 if everyone else SHARE_PER_SUPERSTEP
+        bits = waiting_bits, moved_bits if count else moved_bits[:0]
+        answers = graph.map(_propose, attributes, movable, assignment, *bits, rule, phase.salt(), share)
+        moved = np.zeros(n, np.bool_)
+        admitted = [admit(moves, attributes, rule, assignment, moved) for moves, *_ in answers]
+        count, gain = np.sum(admitted, axis=0) / [1, phase.scale]
+        waiting = np.concatenate([np.unpackbits(bits, count=size) for _, bits, size in answers])
+        del answers
+        total_gain += gain
+        report_step(f"{phase.name}, superstep {step + 1}: {int(count):,} moves", 1 - count / n)
+        quiet = gain < max(LEAST_GAIN, LEAST_SHARE_OF_GAIN * total_gain)
+        # A quiet superstep on a handful of vertices may just have skipped those that would move.
+        if not waiting.any() or (quiet and (share == 1.0 or np.count_nonzero(waiting) > 100)):
+            break
+        waiting_bits[:] = np.packbits(movable if count > RESTLESS_SHARE * n else waiting)
+        moved_bits[:] = np.packbits(moved)
+        assignment = graph.share(_packed(assignment, attributes, rule))
     return Settled(assignment.labels, total_gain)
 
 
 def _propose(
     shard: Shard,
-    shared: tuple[VertexAttributes, Bools],
+    attributes: VertexAttributes,
+    movable: Bools,
     assignment: Assignment,
     waiting: np.ndarray,
     moved: np.ndarray,
@@ -247,11 +250,10 @@ def _propose(
     share: float,
 ) -> tuple[Moves, np.ndarray, int]:
     """Return the moves that this shard would make alone, and a bit for each row that needs another look."""
-    attributes, movable = shared
     bits = np.unpackbits(waiting[shard.first // 8 : shard.span.stop // 8 + 1])
     active = bits[shard.first % 8 :][: shard.size].view(np.bool_)
     if not rule.only_singletons:
-        if moved.any():
+        if len(moved):
             activate_neighbours(shard, moved, assignment.labels, active)
         else:
             deactivate_content(shard, attributes, rule, assignment, active)

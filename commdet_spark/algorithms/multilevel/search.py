@@ -89,13 +89,14 @@ class Search:
         sizes, fixed, limit = problem.get("sizes"), problem.get("fixed"), options.max_community_size
         if limit is None:
             sizes = UNWEIGHTED
-        self.attributes = VertexAttributes(
+        attributes = VertexAttributes(
             self.objective.unit_masses(),
             np.ones(graph.vertex_count) if sizes is None else for_kernels(sizes, np.float64),
             NO_INTS,
             self.start.move_penalty if self.start else UNWEIGHTED,
             NO_INTS if fixed is None else for_kernels(fixed, np.int32),
         )
+        self.attributes = graph.share(attributes)
         self.how = Strategy(
             self.objective.form,
             self.objective.scale,
@@ -130,10 +131,11 @@ class Search:
             affordable = min(EDGES_OF_ALL_PASSES // edges, MOST_DEFAULT_PASSES) if edges > TINY_EDGES else 0
             passes = default_passes and max(default_passes, affordable)
         improved, gains = self._improve(found, passes)
-        levels = [*(finer.levels() if finer and improved.steps is found.steps else []), *improved.levels()]
         labels = rejoined(connected_pieces(self.graph, improved.labels), self.attributes.fixed)
         if self.how.polish and self.graph.edge_count:
             labels = adopt_strays(self.graph, self.attributes, self.how, labels, improved.labels)
+        below = finer.levels(self.graph) if finer and improved.steps is found.steps else []
+        levels = [*below, *improved.levels(self.graph)]
         return Partition(labels, levels, details={**(facts or {}), "gain_of_each_pass": gains})
 
     def _connected(self, labels: Ints) -> Ints:

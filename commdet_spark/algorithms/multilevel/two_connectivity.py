@@ -18,8 +18,9 @@ from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import compacted, count_of, shifted
 from commdet_spark.graph.partition import Partition
 from commdet_spark.kernels.arrays import Bools, Ints
+from commdet_spark.kernels.cut_shares import CutShares
 from commdet_spark.kernels.grouping import best_of_runs
-from commdet_spark.kernels.moves import admit_by_size
+from commdet_spark.kernels.moves import VertexAttributes, admit_by_size
 from commdet_spark.kernels.tarjan import sum_by_block
 from commdet_spark.options import Options
 
@@ -45,6 +46,11 @@ def two_connectivity_louvain(
 
 def split_big_blocks(search: Search, blocks: Blocks) -> tuple[Dendrogram, Bools]:
     """Run Louvain within each big block. Returns its communities, and which blocks are big."""
+    attributes, big = _within_big_blocks(search, blocks)
+    return optimise_levels(search.graph, attributes, replace(search.how, lowest_polished=1)), big
+
+
+def _within_big_blocks(search: Search, blocks: Blocks) -> tuple[VertexAttributes, Bools]:
     graph, size = search.graph, search.attributes.size
     shares = blocks.shares(graph)
     block = blocks.any_block()
@@ -69,7 +75,7 @@ def split_big_blocks(search: Search, blocks: Blocks) -> tuple[Dendrogram, Bools]
         mass=search.objective.masses_in_blocks(strength, of_block),
         constraint=np.where(np.append(big, False)[block], block, np.int32(-1)),
     )
-    return optimise_levels(graph, attributes, replace(search.how, lowest_polished=1)), big
+    return graph.share(attributes), big
 
 
 def place_cut_vertices(search: Search, blocks: Blocks, split: Ints, big: Bools) -> Ints:
@@ -83,14 +89,18 @@ def place_cut_vertices(search: Search, blocks: Blocks, split: Ints, big: Bools) 
     in_small_block = np.append(~big, False)[block] & ~blocks.is_cut
     supernodes = np.where(in_small_block, shifted(block, n), split)
 
-    shares = blocks.shares(graph, split)
+    vertex, target = blocks.over_shares(graph, _best_places, split, split, big)
+    if len(size) and len(vertex):
+        admit_by_size(supernodes, vertex, target, size, search.how.max_size)
+    else:
+        supernodes[vertex] = target
+    return compacted(supernodes)
+
+
+def _best_places(shares: CutShares, split: Ints, big: Bools) -> tuple[Ints, Ints]:
     # Where it took part in the split it has a community already. In another big block it may have any.
     cases = [~big[shares.block], shares.own_weight > 0]
     weight = np.select(cases, [shares.weight, shares.own_weight], shares.label_weight)
-    target = np.select(cases, [shifted(shares.block, n), split[shares.vertex]], shares.label)
+    target = np.select(cases, [shifted(shares.block, len(split)), split[shares.vertex]], shares.label)
     best = best_of_runs(shares.vertex, weight, shares.block)
-    if len(size) and len(best):
-        admit_by_size(supernodes, shares.vertex[best], target[best], size, search.how.max_size)
-    else:
-        supernodes[shares.vertex[best]] = target[best]
-    return compacted(supernodes)
+    return shares.vertex[best], target[best]

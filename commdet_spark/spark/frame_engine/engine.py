@@ -12,7 +12,7 @@ from functools import partial, reduce
 from itertools import count
 from typing import Any, NamedTuple, TypeVar
 from uuid import uuid4
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -20,6 +20,7 @@ from pyspark.sql import functions as F
 
 from commdet_spark.engine.base import Engine, Inputs, Parts, Splits
 from commdet_spark.engine.folder import covered_time
+from commdet_spark.engine.sharing import SharedFile, SharedFiles
 from commdet_spark.errors import RunError
 from commdet_spark.spark.arrow import spark_schema, to_arrow
 from commdet_spark.spark.checkpoints import LOST_BLOCK, Checkpoints, FolderCheckpoints, read_rows, write_rows
@@ -28,12 +29,12 @@ from commdet_spark.spark.failures import explained_failures
 from commdet_spark.spark.frame_engine.cells import ANSWER_COLUMNS, ROWS, answers_in, joined_digest
 from commdet_spark.spark.frame_engine.parts import FrameParts, naming
 from commdet_spark.spark.frame_engine.sharing import SharedValue, with_deliveries
+from commdet_spark.spark.frame_engine.versions import History
 from commdet_spark.spark.frame_engine.worker import (
     CHANGED,
     PARTITION,
     Answer,
     Call,
-    Copy,
     PartsCopy,
     ReadTables,
     RemoveCopies,
@@ -65,6 +66,7 @@ class FrameEngine(Engine):
     """`can_cache` says whether the session may persist a DataFrame."""
 
     spark: SparkSession
+    sees_driver_disk = False
 
     def __init__(self, spark: SparkSession, checkpoints: Checkpoints, can_cache: bool = True) -> None:
         self.spark, self._checkpoints, self._can_cache = spark, checkpoints, can_cache
@@ -72,6 +74,9 @@ class FrameEngine(Engine):
         self._live: set[int] = set()  # the things whose copies the hosts should keep
         self._held: set[FrameParts] = set()
         self._values: WeakSet[SharedValue] = WeakSet()
+        self._files = SharedFiles()
+        self._histories: WeakKeyDictionary[SharedFile, History] = WeakKeyDictionary()
+        self._standing: set[SharedValue] = set()
         self._steps_that_missed = self._most_tasks = 0
 
     def run(self, inputs: Inputs, task: Callable[..., T], *shared: Any) -> list[T]:
@@ -84,11 +89,8 @@ class FrameEngine(Engine):
         with explained_failures():
             return self._surviving(self._work(inputs, task, shared, True, parts))
 
-    @contextmanager
-    def sharing(self, value: Any) -> Iterator[Any]:
-        shared = self._shared(value)
-        with self._lending([shared]):
-            yield shared
+    def share(self, value: T) -> T:
+        return self._files.share(value)
 
     def table(self, pieces: Parts, schema: pa.Schema) -> DataFrame:
         assert isinstance(pieces, FrameParts)
@@ -121,6 +123,7 @@ class FrameEngine(Engine):
 
     def close(self) -> None:
         """Free all that can be reached. What cannot goes with its session, or with the scratch folder."""
+        self._histories.clear()
         with suppress(Exception):
             for parts in list(self._held):
                 parts.release()
@@ -131,12 +134,28 @@ class FrameEngine(Engine):
                 map_batches(self.spark.range(0, tasks, 1, tasks), RemoveCopies(self._id), "id long").collect()
 
     def _work(self, inputs: Inputs, task: Callable, shared: tuple, emits: bool, parts: int | None) -> _Work:
-        standing = {value.serial: value for value in shared if isinstance(value, SharedValue)}
-        arguments = tuple(Copy(value.serial) if isinstance(value, SharedValue) else value for value in shared)
+        standing: list[SharedValue] = []
+
+        def version_of(file: SharedFile) -> tuple[int, ...]:
+            history = self._histories.setdefault(file, History(self._shared))
+            history.update(file)
+            standing.extend(history.sent)
+            return tuple(value.serial for value in history.sent)
+
         readers = inputs.readers if isinstance(inputs, Splits) else None
-        call = self._shared(Call(task, arguments, readers, emits))
+        call = self._shared(self._files.detached(Call(task, shared, readers, emits), version_of))
+        self._keep_current_versions()
         source: Any = inputs if readers is None else len(readers)
-        return _Work(source, call, list(standing.values()), emits, parts)
+        return _Work(source, call, standing, emits, parts)
+
+    def _keep_current_versions(self) -> None:
+        """Have the hosts drop what was sent of files that have since been freed, or sent anew."""
+        current = {value for history in list(self._histories.values()) for value in history.sent}
+        for value in self._standing - current:
+            self._live.discard(value.serial)
+            value.withdraw()
+        self._live.update(value.serial for value in current)
+        self._standing = current
 
     def _shared(self, value: Any) -> SharedValue:
         shared = SharedValue(self.spark, next(self._serials), value)
@@ -244,7 +263,7 @@ class FrameEngine(Engine):
             value.has_been_sent = True
         step = Step(
             self._id,
-            call=work.call.read(0, work.call.size) if inline else Copy(work.call.serial),
+            call=work.call.read(0, work.call.size) if inline else work.call.serial,
             parts=work.inputs.copy if isinstance(work.inputs, FrameParts) else None,
             over_frame=not isinstance(work.inputs, FrameParts | int),
             keep=self._keeps_copies and not work.emits,

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from commdet_spark.errors import RunError, UserError
 from commdet_spark.spark.arrow import small_batches
 from commdet_spark.spark.frame_engine.cells import Inbox, Outbox, answer_rows, values_in
 from commdet_spark.spark.frame_engine.host import Host
+from commdet_spark.spark.frame_engine.versions import open_version
 
 PARTITION = "commdet_partition"  # a last column of an input, where tasks are not told their partition
 CHANGED = (
@@ -32,12 +34,6 @@ class Piece(NamedTuple):
     serial: int
     offset: int
     data: Any
-
-
-class Copy(NamedTuple):
-    """Stands for a shared value, of which the host has or is being sent a copy."""
-
-    serial: int
 
 
 class Call(NamedTuple):
@@ -140,7 +136,7 @@ class Step:
     """Does the tasks that its rows stand for. It returns what they emit, and an answer from each."""
 
     engine_id: str
-    call: bytes | Copy
+    call: bytes | int  # or the serial number of the host's copy
     parts: PartsCopy | None
     over_frame: bool  # the rows are those of a DataFrame that is the input
     keep: bool  # whether to leave the parts on the host
@@ -169,12 +165,13 @@ class Step:
         deque(rows, maxlen=0)  # Spark does not reuse a worker that has left rows unread
 
     def _call(self, host: Host) -> Call | None:
-        def resolved(value: Any) -> Any:
-            return flat.read(host.folder / str(value.serial)) if isinstance(value, Copy) else value
-
         try:
-            call: Call = resolved(self.call) if isinstance(self.call, Copy) else flat.loads(self.call)
-            return call._replace(shared=tuple(map(resolved, call.shared)))
+            call = (
+                flat.loads(self.call)
+                if isinstance(self.call, bytes)
+                else flat.read(host.folder / str(self.call))
+            )
+            return call.attached(partial(open_version, host))
         except FileNotFoundError:
             return None
 

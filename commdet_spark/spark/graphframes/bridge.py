@@ -33,8 +33,8 @@ def _shard_frame(
     spark: SparkSession, graph: Graph, resources: ExitStack, schema: pa.Schema, task: Callable, *shared: Any
 ) -> DataFrame:
     """Return the rows of the tables `task(shard, *shared)`. They can be read until `resources` are closed."""
-    rows = graph.rows(resources, schema, task, *shared)
-    return to_frame(spark, pa.concat_tables(rows)) if isinstance(rows, list) else rows
+    rows = graph.table(schema, task, *shared).rows(resources)
+    return to_frame(spark, pa.concat_tables(rows)) if isinstance(rows, Iterator) else rows
 
 
 def triangles_by_graphframes(spark: SparkSession, graph: Graph) -> Ints:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from commdet_spark.kernels.arrays import Ints
-from commdet_spark.kernels.csr import UNWEIGHTED, Edges, whole_shard
+from commdet_spark.kernels.csr import NO_INTS, UNWEIGHTED, Edges, whole_shard
 from commdet_spark.kernels.grouping import flatten, unite
 from commdet_spark.kernels.tarjan import cycles_of, find_block_tree
 
@@ -55,7 +55,7 @@ def thin_pieces(parts: Iterator[Ints], thinner: Thinner, limit: int) -> Iterator
 def same_blocks(piece: Ints) -> Ints:
     """Return a cycle through each block, or the one edge of a bridge."""
     ids, edges = _renumbered(piece)
-    tree, _ = find_block_tree(whole_shard([edges], len(ids)))
+    tree, _ = find_block_tree(whole_shard([edges], len(ids)), NO_INTS)
     cycles = cycles_of(tree)
     once = _distinct(cycles)
     return np.stack([ids[cycles.src[once]], ids[cycles.dst[once]]])

@@ -20,12 +20,12 @@ from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
+from commdet_spark.engine.process import LARGEST_KEPT, MOST_KEPT
 from commdet_spark.redaction import remember_settings
 from commdet_spark.spark.runtime import shortcuts
 from commdet_spark.spark.runtime.cluster import is_classic, local_cores
 from commdet_spark.spark.runtime.jars import prefer_jar, require_graphframes
 from commdet_spark.spark.runtime.launch import LOG_LEVEL, environment, quieten_jvm, reach_jvm, start_failure
-from commdet_spark.spark.runtime.memory import MEBIBYTE
 from commdet_spark.spark.runtime.shipping import PACKAGE, ready_workers
 
 __all__ = ["require_graphframes", "spark_session"]
@@ -56,8 +56,8 @@ LOCAL_CONF = {
     "spark.broadcast.compress": "false",
     "spark.shuffle.file.buffer": "256k",
     # Or glibc returns a shard's memory after each task, and the next task faults it in again.
-    "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(256 * MEBIBYTE),
-    "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(512 * MEBIBYTE),
+    "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(LARGEST_KEPT),
+    "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(MOST_KEPT),
 }
 # Under these, pyspark and spark-submit would make a Spark Connect session, whatever --master says.
 _CONNECT_VARIABLES = ("SPARK_REMOTE", "SPARK_CONNECT_MODE_ENABLED")

@@ -65,7 +65,8 @@ class TestWithCheckpoints(Conformance):
     def test_a_shared_value_may_be_larger_than_a_request(self, engine):
         array = np.random.default_rng(1).integers(1 << 62, size=20_000_000)  # 160 MB that do not compress
         parts, _ = engine.store(splits([0], [19_999_999]), keep)
-        with parts, engine.sharing(array) as shared:
+        shared = engine.share(array)
+        with parts:
             for _ in range(2):
                 assert engine.run(parts, picked, shared, 0) == [(True, [array[0]]), (True, [array[-1]])]
         assert engine.spark.catalog.listTables() == []

@@ -1,0 +1,131 @@
+"""A graph's ids in the order of their numbers. Many are kept in ranges, where the tasks run."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark.engine.base import Emit, Engine, Parts
+from commdet_spark.engine.threads import MemoryParts, ThreadEngine
+from commdet_spark.graph.chunks import Chunk
+from commdet_spark.graph.dictionary import strings_of
+from commdet_spark.graph.ids import Ids, distinct, in_order, values_in
+from commdet_spark.kernels.arrays import Bools, Ints
+from commdet_spark.kernels.grouping import members_by_label
+from commdet_spark.kernels.strings import places_among
+
+IDS_PER_THREAD = 500_000
+MENTIONS_PER_RANGE = 8_000_000  # a chunk mentions an integer in every row, and a string once
+SAMPLES_PER_RANGE = 64
+
+
+class IdRange(NamedTuple):
+    """The one value of a part."""
+
+    number: int
+    ids: pa.Array
+
+
+class IdRanges:
+    """Range r has the ids of the vertices from `bounds[r]` to `bounds[r + 1]`. Release them after use."""
+
+    def __init__(self, engine: Engine, parts: Parts, shapes: list[tuple[int, Any]] | None = None) -> None:
+        self.engine, self.parts = engine, parts
+        lengths, types = zip(*shapes or engine.run(parts, _shape_of_part), strict=True)
+        self.bounds, self.type = np.cumsum([0, *lengths]), types[0]
+
+    @classmethod
+    def of(cls, ids: pa.Array) -> "IdRanges":
+        """Keep ids on the driver."""
+        starts = enumerate(range(0, len(ids) or 1, IDS_PER_THREAD))
+        ranges = cls(
+            ThreadEngine(), MemoryParts([[IdRange(at, ids[a : a + IDS_PER_THREAD])] for at, a in starts])
+        )
+        ranges.gathered = ids
+        return ranges
+
+    @classmethod
+    def merged(cls, engine: Engine, chunks: Parts, mentions: int) -> "IdRanges":
+        """Sort the distinct ids of some chunks by a shuffle. Where the ranges are cut changes no number."""
+        count = 2 + mentions // MENTIONS_PER_RANGE
+        samples = engine.run(chunks, _sample, 1 + mentions // (count * SAMPLES_PER_RANGE))
+        sample = in_order(distinct([ids for part in samples for ids in part]))
+        cuts = sample.take(np.arange(1, count) * len(sample) // count)
+        spread, _ = engine.store(chunks, _spread, cuts, parts=count)
+        with spread:
+            return cls(engine, *engine.store(spread, _merge))
+
+    def __len__(self) -> int:
+        return int(self.bounds[-1])
+
+    @cached_property
+    def gathered(self) -> pa.Array:
+        """All the ids, on the driver."""
+        return pa.concat_arrays([part.ids for part in self.engine.run(self.parts, next)])
+
+    def keys(self, keys_of: Callable[..., Ints], *shared: Any) -> Ints:
+        """Return `keys_of(ids, *shared)`, which has an integer for each id."""
+        return np.concatenate(self.engine.run(self.parts, _on_ids, keys_of, *shared))
+
+    def take(self, numbers: Ints) -> pa.Array:
+        if "gathered" in vars(self):
+            return self.gathered.take(numbers)
+        wanted, places = np.unique(numbers, return_inverse=True)
+        return pa.concat_arrays(self.engine.run(self.parts, _take, self.bounds, wanted)).take(places)
+
+    def chosen(self, *masks: Bools) -> "IdRanges":
+        """Return the ids that the first mask marks, then those of the second, and so on."""
+        count = self.parts.count
+        parts, _ = self.engine.store(self.parts, _choose, self.bounds, masks, parts=count * len(masks))
+        return IdRanges(self.engine, parts)
+
+    def release(self) -> None:
+        self.parts.release()
+
+
+def _shape_of_part(values: Iterator[IdRange]) -> tuple[int, pa.DataType]:
+    ids = next(values).ids
+    return len(ids), ids.type
+
+
+def _sample(chunks: Iterator[Chunk], stride: int) -> list[Ids]:
+    return [ids.take(np.arange(0, len(ids), stride)) for chunk in chunks for ids in chunk.ids()]
+
+
+def _spread(chunks: Iterator[Chunk], emit: Emit, cuts: pa.Array) -> None:
+    for chunk in chunks:
+        ids = distinct(chunk.ids())
+        if isinstance(ids, pa.Array):
+            order, starts = members_by_label(places_among(strings_of(ids), strings_of(cuts)), len(cuts) + 1)
+            pieces = [ids.take(order[a:b]) for a, b in pairwise(starts)]
+        else:
+            pieces = np.split(ids, np.searchsorted(ids, values_in(cuts, np.int64)))
+        for number, piece in enumerate(pieces):
+            emit(number, (number, piece))
+
+
+def _merge(values: Iterator[tuple[int, Ids]], emit: Emit) -> tuple[int, pa.DataType]:
+    (number, *_), pieces = zip(*values, strict=True)
+    emit(None, merged := IdRange(number, in_order(distinct(pieces))))
+    return _shape_of_part(iter([merged]))
+
+
+def _on_ids(values: Iterator[IdRange], keys_of: Callable[..., Ints], *shared: Any) -> Ints:
+    return keys_of(next(values).ids, *shared)
+
+
+def _take(values: Iterator[IdRange], bounds: Ints, ascending: Ints) -> pa.Array:
+    number, ids = next(values)
+    return ids.take(
+        ascending[slice(*np.searchsorted(ascending, bounds[number : number + 2]))] - bounds[number]
+    )
+
+
+def _choose(values: Iterator[IdRange], emit: Emit, bounds: Ints, masks: tuple[Bools, ...]) -> None:
+    number, ids = next(values)
+    for at, mask in enumerate(masks):
+        part = at * (len(bounds) - 1) + number
+        emit(part, IdRange(part, ids.take(np.flatnonzero(mask[bounds[number] : bounds[number + 1]]))))

@@ -1,0 +1,134 @@
+"""The tables with rows for each vertex. They are made where the ids are, a range of vertices at a time."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from commdet_spark.algorithms.connectivity.blocks import Blocks, members_among
+from commdet_spark.engine.tables import PartTable
+from commdet_spark.graph.graph import Graph
+from commdet_spark.graph.id_ranges import IdRange
+from commdet_spark.graph.partition import Memberships
+from commdet_spark.graph.sides import sides_of
+from commdet_spark.kernels.arrays import Floats, Ints
+from commdet_spark.kernels.tarjan import BlockTree
+from commdet_spark.pipeline.loaded import LoadedGraph
+from commdet_spark.readers import restore_ids
+
+PIECE_ROWS = 1_000_000
+
+# The columns for a slice of the vertices. "id" has their numbers.
+Columns = Callable[[slice], dict[str, Any]]
+
+
+def clustering_of(degree: Ints, triangles: Ints, rows: slice = slice(None)) -> Floats:
+    pairs = degree[rows] * (degree[rows] - 1.0) / 2
+    return np.divide(triangles[rows], pairs, out=np.zeros(len(pairs)), where=pairs > 0)
+
+
+def statistics_columns(graph: Graph, triangles: Ints | None) -> dict[str, Any]:
+    columns: dict[str, Any] = {"degree": graph.degree, "strength": graph.strength}
+    if triangles is None:
+        return columns | {
+            "triangles": partial(_nulls, pa.int64()),
+            "clustering": partial(_nulls, pa.float64()),
+        }
+    return columns | {"triangles": triangles, "clustering": partial(clustering_of, graph.degree, triangles)}
+
+
+def cut_columns(blocks: Blocks) -> dict[str, Any]:
+    return {"is_cut_vertex": blocks.is_cut, "separated": blocks.separated}
+
+
+def looked_up(names: Ints, numbers: Ints, rows: slice) -> Ints:
+    return names[numbers[rows]]
+
+
+def vertices_table(loaded: LoadedGraph, **columns: Any) -> PartTable:
+    """A column is an array, or a function of a slice of the vertices."""
+    return _table(loaded, partial(_sliced, columns))
+
+
+def blocks_table(loaded: LoadedGraph, blocks: Blocks) -> PartTable:
+    return _table(loaded, partial(_blocks, blocks.tree))
+
+
+def hierarchy_table(
+    loaded: LoadedGraph, levels: list[Ints], community_level: int, community_ids: Ints
+) -> PartTable:
+    return vertices_table(loaded, levels=partial(_levels, levels, community_level, community_ids))
+
+
+def memberships_table(
+    loaded: LoadedGraph, community_ids: Ints, labels: Ints, overlaps: Memberships
+) -> PartTable:
+    """`overlaps` are in order of vertex. A vertex that has none is wholly in its own community."""
+    return _table(loaded, partial(_memberships, community_ids, labels, overlaps))
+
+
+def table_of(columns: dict[str, Any]) -> pa.Table:
+    """Every integer of the output has 64 bits."""
+    narrow = [name for name, c in columns.items() if isinstance(c, np.ndarray) and c.dtype.kind in "iu"]
+    return pa.table(columns | {name: columns[name].astype(np.int64, copy=False) for name in narrow})
+
+
+def _table(loaded: LoadedGraph, columns: Columns) -> PartTable:
+    ranges, id_type = loaded.vertices.ranges, {"id_type": loaded.description.get("id_type", "")}
+    pieces = partial(
+        _pieces, ranges.engine.share(columns), ranges.bounds, id_type, loaded.vertices.source_count
+    )
+    schema = next(pieces(iter([IdRange(0, pa.nulls(0, ranges.type))]))).schema
+    return PartTable(ranges.engine, ranges.parts, schema, pieces)
+
+
+def _pieces(
+    columns_of: Columns,
+    bounds: Ints,
+    id_type: dict[str, str],
+    source_count: int | None,
+    values: Iterator[IdRange],
+) -> Iterator[pa.Table]:
+    number, ids = next(values)
+    first, ids = int(bounds[number]), restore_ids(ids, id_type)
+    for start in range(first, first + max(len(ids), 1), PIECE_ROWS):
+        columns = {}
+        for name, column in columns_of(slice(start, min(start + PIECE_ROWS, first + len(ids)))).items():
+            columns[name] = ids.take(column - first) if name == "id" else column
+            if name == "id" and source_count is not None:
+                columns["side"] = sides_of(column, source_count)
+        yield table_of(columns)
+
+
+def _sliced(columns: dict[str, Any], rows: slice) -> dict[str, Any]:
+    sliced = {name: column(rows) if callable(column) else column[rows] for name, column in columns.items()}
+    return {"id": np.arange(rows.start, rows.stop), **sliced}
+
+
+def _nulls(kind: pa.DataType, rows: slice) -> pa.Array:
+    return pa.nulls(rows.stop - rows.start, kind)
+
+
+def _blocks(tree: BlockTree, rows: slice) -> dict[str, Any]:
+    vertex, block = members_among(tree, rows)
+    return {"block": block, "id": vertex}
+
+
+def _levels(levels: list[Ints], community_level: int, community_ids: Ints, rows: slice) -> pa.Array:
+    values = np.empty((rows.stop - rows.start, len(levels)), np.int64)
+    for at, level in enumerate(levels):
+        values[:, at] = community_ids[level[rows]] if at == community_level else level[rows]
+    offsets = np.arange(0, values.size + 1, len(levels), dtype=np.int32)
+    return pa.ListArray.from_arrays(offsets, values.ravel())
+
+
+def _memberships(community_ids: Ints, labels: Ints, overlaps: Memberships, rows: slice) -> dict[str, Any]:
+    span = np.searchsorted(overlaps.vertex, np.array([rows.start, rows.stop], overlaps.vertex.dtype))
+    listed, label, share = (column[slice(*span)] for column in overlaps)
+    entries = np.bincount(listed - rows.start, minlength=rows.stop - rows.start)
+    vertex = np.repeat(np.arange(rows.start, rows.stop), np.maximum(entries, 1))
+    overlapping, community, shares = entries[vertex - rows.start] > 0, labels[vertex], np.ones(len(vertex))
+    community[overlapping], shares[overlapping] = label, share
+    return {"id": vertex, "community": community_ids[community], "share": shares}
