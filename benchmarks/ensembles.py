@@ -86,7 +86,7 @@ def print_cost(source: Path) -> None:
         found = run(source, *flags)
         seconds = next(stage["seconds"] for stage in found.facts["stages"] if stage["name"] == "communities")
         _print_row(
-            name, f"{seconds:.1f}", f"{found.driver_bytes / 1e9:.2f}", f"{found.facts['modularity']:.5f}"
+            name, f"{seconds:.1f}", f"{found.peak.driver / 1e9:.2f}", f"{found.facts['modularity']:.5f}"
         )
 
 

@@ -7,18 +7,26 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
-SAMPLING_SECONDS = 0.25
+SAMPLING_SECONDS = 0.1
+
+
+class Memory(NamedTuple):
+    """Bytes. A process's *own* memory leaves out the files that it maps, which the system can drop."""
+
+    resident: int = 0  # over all the processes; pages that they share count more than once
+    driver: int = 0  # resident, of the first Python process
+    driver_own: int = 0
+    worker_own: int = 0  # of the largest of Spark's Python workers
 
 
 @dataclass
 class Measurement:
     seconds: float
-    peak_bytes: int  # resident, over all its processes; pages that forks share count more than once
-    driver_bytes: int  # of the first Python process: commdet's driver
+    peak: Memory
     facts: dict[str, Any] = field(default_factory=dict)
 
 
@@ -27,10 +35,9 @@ def measure(command: list[str], manifest: Path | None = None) -> Measurement:
     with tempfile.TemporaryFile("w+") as output:
         began = time.perf_counter()
         process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT)
-        peak = driver_peak = 0
+        peak = Memory()
         while True:
-            total, driver = _resident(process)
-            peak, driver_peak = max(peak, total), max(driver_peak, driver)
+            peak = Memory(*map(max, peak, _memory(process)))
             try:
                 code = process.wait(SAMPLING_SECONDS)
                 break
@@ -42,25 +49,21 @@ def measure(command: list[str], manifest: Path | None = None) -> Measurement:
     if code:
         raise SystemExit(f"{' '.join(command)} failed:\n" + "\n".join(lines[-30:]))
     facts = manifest.read_text() if manifest else next(line for line in lines[::-1] if line.startswith("{"))
-    return Measurement(seconds, peak, driver_peak, json.loads(facts))
+    return Measurement(seconds, peak, json.loads(facts))
 
 
-def _resident(root: psutil.Process) -> tuple[int, int]:
-    total, driver = 0, 0
-    processes = [root]
+def _memory(root: psutil.Process) -> Memory:
+    now, processes = Memory(), [root]
     with suppress(psutil.Error):
         processes += root.children(recursive=True)
     for process in processes:
-        with suppress(psutil.Error, OSError):  # it has ended
-            resident = process.memory_info().rss
-            total += resident
-            if process.name() != "java" and (process is root or "jobs/" in " ".join(process.cmdline()[:2])):
-                driver = _high_water_mark(process) or resident
-    return total, driver
-
-
-def _high_water_mark(process: psutil.Process) -> int | None:
-    """Linux keeps the true peak, which sampling could miss."""
-    status = Path(f"/proc/{process.pid}/status")
-    lines = status.read_text().splitlines() if status.exists() else []
-    return next((1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM")), None)
+        with suppress(psutil.Error):  # it has ended
+            memory = process.memory_info()
+            now, own = now._replace(resident=now.resident + memory.rss), memory.rss - memory.shared
+            if process.name() == "java":
+                continue
+            if process is root or "jobs/" in " ".join(process.cmdline()[:2]):
+                now = now._replace(driver=memory.rss, driver_own=own)
+            else:
+                now = now._replace(worker_own=max(now.worker_own, own))
+    return now

@@ -15,12 +15,18 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+import pyarrow.parquet as pq
+
 from benchmarks.measure import Measurement, measure
 from benchmarks.public_graphs import ROOT
+from benchmarks.servers import STANDALONE, SUBMIT, connect_server
+from commdet_spark.quality.agreement import normalised_mutual_information, overlaps
 
 COMMDET = {
     "tl": "run --no-statistics",
@@ -35,14 +41,18 @@ COMMDET = {
     "directed": "run --no-statistics --directed",
     "bipartite": "run --no-statistics --bipartite",
     "signed": "run --no-statistics --signed",
+    "standalone": f"run --no-statistics --master {STANDALONE} --conf spark.executor.memory=4g",
+    "connect": "run --no-statistics",
+    "connect-standalone": "run --no-statistics",
     "louvain": "run --no-statistics --algorithm louvain",
     "leiden": "run --no-statistics --algorithm leiden",
     "blocks-certificate": "blocks --blocks-engine certificate",
     "blocks-graphframes": "blocks --blocks-engine graphframes",
 }
+CONNECT = {"connect": "local[2]", "connect-standalone": STANDALONE}  # the server's start is not timed
 PEERS = ("networkit", "igraph", "graphframes", "count-lines")
 COUNTS = ("triangles", "blocks", "cut_vertices")  # shown, since entrants must agree on them
-SUBMIT = str(Path(sys.executable).with_name("spark-submit"))
+USAGE = ("steps", "bytes_sent", "bytes_collected")
 PROGRAM = [sys.executable, "-m", "commdet_spark"]
 
 
@@ -67,23 +77,44 @@ def run_entrant(name: str, source: str, *more: str) -> Measurement:
         return found
     job, *flags = COMMDET[name].split()
     pinned = ["taskset", "-c", "0"] if name == "tl-one-core" else []
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as servers:
+        if name in CONNECT:
+            flags += ["--remote", servers.enter_context(connect_server(CONNECT[name]))]
         start = [SUBMIT, str(ROOT / f"jobs/{job}.py")] if name == "submitted" else [*PROGRAM, job]
         command = [*pinned, *start, source, "--output", folder, *flags, *more]
-        return measure(command, Path(folder, "_manifest.json"))
+        found = measure(command, Path(folder, "_manifest.json"))
+        if job == "run" and (truth := Path(source).with_name("truth")).is_dir():
+            found.facts["nmi"] = agreement_with(truth, Path(folder, "vertices"))
+        return found
+
+
+def agreement_with(truth: Path, vertices: Path) -> float:
+    """Return the NMI with the planted communities, whose ids are small whole numbers."""
+    planted, found = (pq.read_table(path, columns=["id", "community"]) for path in (truth, vertices))
+    if found["id"].type != planted["id"].type:
+        return float("nan")
+    region = np.zeros(planted["id"].to_numpy().max() + 1, np.int32)
+    region[planted["id"].to_numpy()] = planted["community"].to_numpy()
+    return normalised_mutual_information(
+        overlaps(found["community"].to_numpy(), region[found["id"].to_numpy()])
+    )
 
 
 def print_table(rounds: dict[str, list[Measurement]]) -> None:
-    print("| Entrant | Seconds | Range | Ratio | Peak GB | Driver GB | Q |\n|---|---|---|---|---|---|---|")
+    print("| Entrant | Seconds | Range | Ratio | GB: all, driver, its own, a worker's own | Q | NMI | Idle |")
+    print("|---" * 8 + "|")
     baseline = next(iter(rounds.values()))
     for name, runs in rounds.items():
         seconds = [run.seconds for run in runs]
         ratio = median(run.seconds / first.seconds for run, first in zip(runs, baseline, strict=False))
-        qualities = [run.facts["modularity"] for run in runs if run.facts.get("modularity") is not None]
-        driver = max(run.driver_bytes for run in runs)
         cells = [name, f"{median(seconds):.1f}", f"{min(seconds):.1f}-{max(seconds):.1f}", f"{ratio:.2f}"]
-        cells += [f"{max(run.peak_bytes for run in runs) / 1e9:.1f}", f"{driver / 1e9:.1f}" if driver else ""]
-        print(f"| {' | '.join(cells)} | {f'{median(qualities):.5f}' if qualities else ''} |")
+        cells.append(
+            ", ".join(f"{max(peaks) / 1e9:.2f}" for peaks in zip(*(r.peak for r in runs), strict=True))
+        )
+        for key, digits in (("modularity", 5), ("nmi", 4), ("idle_share", 3)):
+            values = [run.facts[key] for run in runs if run.facts.get(key) is not None]
+            cells.append(f"{median(values):.{digits}f}" if values else "")
+        print(f"| {' | '.join(cells)} |")
     print()
     for name, runs in rounds.items():
         parts = [{stage["name"]: stage["seconds"] for stage in run.facts.get("stages", [])} for run in runs]
@@ -92,6 +123,9 @@ def print_table(rounds: dict[str, list[Measurement]]) -> None:
             part["the rest"] = run.seconds - sum(part.values())
         times = ", ".join(f"{key} {median(part[key] for part in parts):.1f}" for key in parts[0])
         counts = [f"{runs[0].facts[key]:,} {key}" for key in COUNTS if runs[0].facts.get(key) is not None]
+        if stages := runs[0].facts.get("stages"):
+            steps, sent, collected = (sum(stage[key] for stage in stages) for key in USAGE)
+            counts.append(f"{steps} steps, {sent / 1e6:,.0f} MB sent, {collected / 1e6:,.0f} MB collected")
         print("; ".join([f"{name}: {times}", *counts]))
 
 
@@ -103,6 +137,7 @@ def main() -> None:
     parser.add_argument(
         "--entrants", default="networkit,igraph,tl,tl-statistics", help=", ".join([*COMMDET, *PEERS])
     )
+    parser.add_argument("--flags", default="", help="more flags for commdet, as in --flags='--shards 256'")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--json", type=Path, help="write every measurement here")
     args = parser.parse_args()
@@ -114,7 +149,7 @@ def main() -> None:
     for _ in range(args.runs):
         for entrant, runs in rounds.items():
             name, _, source = entrant.partition("=")
-            runs.append(run_entrant(name, source or args.input))
+            runs.append(run_entrant(name, source or args.input, *args.flags.split()))
             print(f"{entrant}: {runs[-1].seconds:.1f} s", file=sys.stderr, flush=True)
             if args.json:
                 args.json.write_text(

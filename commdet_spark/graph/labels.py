@@ -1,6 +1,7 @@
 """The numbering of communities and levels."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from commdet_spark.kernels.arrays import Ints, for_kernels
 from commdet_spark.kernels.grouping import compact, cut_to_nest, expand, sizes_of
 
 MOST_LABELS = np.iinfo(np.int32).max
+
+# A label for each vertex, or a function that makes them, so that a hierarchy need not be held all at once.
+Level: TypeAlias = Ints | Callable[[], Ints]
 
 
 def count_of(labels: Ints) -> int:
@@ -58,11 +62,12 @@ def best_of_each(group: Ints, *merits: np.ndarray) -> Ints:
 
 
 def nested_levels(
-    levels: list[Ints], communities: Ints, keep: Callable[[Ints], Ints] = lambda level: level
+    levels: list[Level], communities: Ints, keep: Callable[[Ints], Ints] = lambda level: level
 ) -> list[Ints]:
     """Cut each level along the next coarser one. Levels that add nothing go; the last is `communities`."""
     nested, coarser_count = [for_kernels(communities, np.int32)], count_of(communities)
     for level in reversed(levels):
+        level = level() if callable(level) else level
         level = cut_to_nest(for_kernels(level, np.int32), count_of(level), nested[-1])
         if coarser_count < (count := count_of(level)) < len(level):
             nested.append(keep(_by_falling_size(level)))

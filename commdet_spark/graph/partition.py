@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from commdet_spark.graph.labels import Level
 from commdet_spark.kernels.arrays import Floats, Ints
 
 
@@ -27,7 +28,7 @@ class Partition:
 
     labels: Ints
     # Finer partitions, finest first, a label for each vertex. The tables cut them so that they nest.
-    levels: list[Ints] = field(default_factory=list)
+    levels: list[Level] = field(default_factory=list)
     # The method's own overlaps, in terms of `labels`. None leaves them to the cut vertices.
     memberships: Memberships | None = None
     # What the manifest shows under "method": JSON values and `Vertex`.

@@ -112,6 +112,11 @@ class ShardedGraph(Graph):
             arcs = routed(self.engine, pieces, bounds)
         return built(self.engine, arcs, layout)
 
+    def changed(self, change: Callable[[Stored], Stored]) -> "ShardedGraph":
+        """Return the graph of `change(stored)`, made where each shard lies. Release it after use."""
+        parts, figures = self.engine.store(self.parts, _change, change)
+        return ShardedGraph(self.engine, parts, self.layout, figures)
+
     def table(self, schema: pa.Schema, task: Callable[..., pa.Table], *shared: Any) -> PartTable:
         return PartTable(self.engine, self.parts, schema, partial(_piece_of_table, task, shared))
 
@@ -202,7 +207,14 @@ def _built(values: Iterator[tuple]) -> Stored:
 
 
 def _build(values: Iterator[tuple], emit: Emit) -> _Figures:
-    stored = _built(values)
+    return _keep(_built(values), emit)
+
+
+def _change(values: Iterator[Stored], emit: Emit, change: Callable[[Stored], Stored]) -> _Figures:
+    return _keep(change(next(values)), emit)
+
+
+def _keep(stored: Stored, emit: Emit) -> _Figures:
     emit(None, stored)
     return _figures_of_part(iter([stored]))
 

@@ -1,14 +1,13 @@
 """The undirected graphs that stand for a directed or a signed one. For a plain graph all are the same."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from commdet_spark.engine.base import Emit
 from commdet_spark.graph.graph import Graph, LocalGraph
-from commdet_spark.graph.layout import Layout
 from commdet_spark.graph.sharded import ShardedGraph, Stored
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.csr import NO_INTS, UNWEIGHTED, Shard
@@ -27,9 +26,9 @@ class Views:
     search: Graph  # for the objective: an edge weighs its two directions together
 
     @classmethod
-    def of(cls, built: Graph, layout: Layout, directed: bool, signed: bool, resources: ExitStack) -> "Views":
+    def of(cls, built: Graph, directed: bool, signed: bool, resources: ExitStack) -> "Views":
         def view(graph: Graph, change: Callable[[Stored], Stored]) -> Graph:
-            return resources.enter_context(_changed(graph, layout, change))
+            return resources.enter_context(_changed(graph, change))
 
         search = view(built, _folded) if directed else built
         graph = view(search, _unweighted) if directed and not built.weighted else search
@@ -42,6 +41,13 @@ class Views:
 
         The directions are leaving and entering, or one for both. The signs are positive and negative.
         """
+        return self._strengths_within(within) if len(within) else self._strengths
+
+    @cached_property
+    def _strengths(self) -> Floats:
+        return self.built.share(self._strengths_within(NO_INTS))
+
+    def _strengths_within(self, within: Ints) -> Floats:
         built, directions = self.built, 2 if self.directed else 1
         strengths = np.concatenate(built.map(signed_strengths, np.repeat(within, directions)))
         if len(built.loops):
@@ -49,15 +55,10 @@ class Views:
         return strengths.reshape(-1, directions, 2)
 
 
-def _changed(graph: Graph, layout: Layout, change: Callable[[Stored], Stored]) -> Graph:
-    """Change each shard where it lies."""
+def _changed(graph: Graph, change: Callable[[Stored], Stored]) -> Graph:
     if isinstance(graph, ShardedGraph):
-        return ShardedGraph(graph.engine, graph.engine.store(graph.parts, _change, change)[0], layout)
+        return graph.changed(change)
     return LocalGraph(*change(Stored(graph.gather().shard, graph.loops)))
-
-
-def _change(values: Iterator[Stored], emit: Emit, change: Callable[[Stored], Stored]) -> None:
-    emit(None, change(next(values)))
 
 
 def _is_positive(shard: Shard) -> bool:

@@ -116,10 +116,12 @@ def join_shards(shards: Sequence[Shard]) -> Shard:
     """Join shards whose ranges follow each other."""
     if len(shards) == 1:
         return shards[0]
-    degree = joined([np.diff(shard.indptr) for shard in shards], np.int64)
+    offsets = np.cumsum([0, *(len(shard.indices) for shard in shards[:-1])])
     return Shard(
         shards[0].first,
-        np.concatenate([[0], np.cumsum(degree)]),
+        np.concatenate(
+            [[0], *(shard.indptr[1:] + offset for shard, offset in zip(shards, offsets, strict=True))]
+        ),
         joined([shard.indices for shard in shards], np.int32),
         joined([shard.weights for shard in shards], np.float64),
     )
@@ -147,7 +149,18 @@ def row_strengths(shard: Shard) -> Floats:
     """Return the sum of the weights in each row."""
     if not len(shard.weights):
         return np.diff(shard.indptr).astype(np.float64)
-    return np.bincount(row_of_each_arc(shard) - shard.first, shard.weights, shard.size).astype(np.float64)
+    return _row_sums(shard.indptr, shard.weights)
+
+
+@kernel
+def _row_sums(indptr: Ints, weights: Floats) -> Floats:
+    sums = np.empty(len(indptr) - 1)
+    for row in range(len(sums)):
+        total = 0.0
+        for arc in range(indptr[row], indptr[row + 1]):
+            total += weights[arc]
+        sums[row] = total
+    return sums
 
 
 @inlined

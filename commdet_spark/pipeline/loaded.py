@@ -73,9 +73,7 @@ def build(
     vertices, built = rows.graph(options.self_loops == "keep", directed, two_sided)
     resources.callback(vertices.ranges.release)
     resources.enter_context(built).check_weights()
-    loaded = LoadedGraph(
-        engine, Views.of(built, layout_of(options), directed, options.signed, resources), vertices
-    )
+    loaded = LoadedGraph(engine, Views.of(built, directed, options.signed, resources), vertices)
     if vertices.sizes is not None:
         loaded.weigh(vertices.sizes)
     return loaded

@@ -68,7 +68,7 @@ def _restored(engine: Engine, saved: Saved, options: Options, resources: ExitSta
         graph = ShardedGraph(engine, parts["shards"], layout_of(options))
     else:
         graph = LocalGraph(Shard(0, *(arrays[name] for name in Shard._fields[1:])), arrays["loops"])
-    views = Views.of(graph, layout_of(options), facts["directed"], options.signed, resources)
+    views = Views.of(graph, facts["directed"], options.signed, resources)
     ranges = IdRanges(engine, parts["ids"]) if "ids" in parts else IdRanges.of(arrays["ids"])
     vertices = Vertices(ranges, facts["source_count"], arrays.get("sizes"))
     loaded = LoadedGraph(

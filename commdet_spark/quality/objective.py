@@ -35,6 +35,12 @@ class Objective:
     def __post_init__(self) -> None:
         object.__setattr__(self, "form", tuple(tuple(map(float, row)) for row in self.form))
 
+    @property
+    def resolution(self) -> float:
+        """The resolution at which modularity would charge as much for one community of all the vertices."""
+        whole = self.masses.sum(axis=0, keepdims=True) / np.sqrt(self.divisor)
+        return float(quadratic(whole, self.form)[0]) / self.scale
+
     def unit_masses(self) -> Floats:
         """Return the masses with the divisor taken in, so that no product of two can overflow."""
         return for_kernels(self.masses / np.sqrt(self.divisor), np.float64)

@@ -14,6 +14,7 @@ from pyspark.sql.types import StructType
 from commdet_spark.spark.connect.package import with_package
 from commdet_spark.spark.connect.server import server_of
 from commdet_spark.spark.runtime.cluster import is_classic
+from commdet_spark.spark.runtime.worker import then_tidy
 
 _HOSTS_ASKED = 8
 
@@ -24,7 +25,7 @@ def map_batches(
     schema: StructType | str,
 ) -> DataFrame:
     """`mapInArrow`, which also brings commdet to the workers of a Connect server that lacks it."""
-    spark = frame.sparkSession
+    spark, function = frame.sparkSession, partial(then_tidy, function)
     if not is_classic(spark) and not server_of(spark).has_commdet:
         function = with_package(function)
     return frame.mapInArrow(function, schema)

@@ -7,7 +7,7 @@ Its groups grow greedily, in a seeded random order, where the paper draws each c
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +21,9 @@ from commdet_spark.algorithms.multilevel.moving import (
     move_vertices,
 )
 from commdet_spark.graph.graph import Graph, LocalGraph
-from commdet_spark.graph.labels import compacted, count_of
+from commdet_spark.graph.labels import Level, compacted, count_of
 from commdet_spark.kernels.arrays import Bools, Ints
+from commdet_spark.kernels.coarsen import weight_inside
 from commdet_spark.kernels.csr import CACHED_VERTICES, UNWEIGHTED, Shard
 from commdet_spark.kernels.grouping import chosen_first, compact, expand, sizes_of
 from commdet_spark.kernels.moves import Form, Rule, VertexAttributes
@@ -30,6 +31,9 @@ from commdet_spark.kernels.visits import in_breadth_first_order
 from commdet_spark.progress import report_step
 
 EDGES_WORTH_REPORTING = 100_000
+# Above this size, work that is unlikely to gain is left out.
+COSTLY_EDGES = 4_000_000
+LEAST_MERGED = 0.05  # of a level's weight
 MOST_LEVELS = 5  # that one run adds to the hierarchy, in which each costs a number for every vertex
 
 
@@ -70,16 +74,17 @@ class Dendrogram(NamedTuple):
         """Expand to the level below, whose vertices went into these supernodes."""
         return Dendrogram(expand(supernodes, self.labels), [supernodes, *self.steps])
 
-    def levels(self, graph: Graph) -> list[Ints]:
+    def levels(self) -> list[Level]:
         """Return each vertex's supernode at each level, finest first. Of many, every other is left out."""
         steps = self.steps
         while len(steps) > MOST_LEVELS:
             pairs = [steps[at : at + 2] for at in range(1, len(steps), 2)]
             steps = [steps[0], *(reduce(expand, pair) for pair in pairs)]
-        levels: list[Ints] = []
-        for step in steps:
-            levels.append(graph.share(expand(levels[-1], step) if levels else step))
-        return levels
+        return [partial(_through, steps[:top]) for top in range(1, len(steps) + 1)]
+
+
+def _through(steps: list[Ints]) -> Ints:
+    return reduce(lambda above, step: expand(step, above), reversed(steps))
 
 
 def optimise_levels(
@@ -100,6 +105,7 @@ def optimise_levels(
         if start is None and len(attributes.constraint) and _mostly_excluded(graph, attributes):
             everyone = np.arange(graph.vertex_count, dtype=np.int32)
             return optimise_over(graph, attributes, how, everyone)
+    from_singletons = start is None
     if start is None and how.cautious:
         start = form_communities(graph, attributes, how.phase("moving"))
     elif start is None and how.fragments:
@@ -110,6 +116,8 @@ def optimise_levels(
     labels = compacted(start)
     if count_of(labels) == graph.vertex_count:
         return Dendrogram(labels, [])
+    if from_singletons and how.polish and _has_converged(graph, how, labels):
+        return Dendrogram(labels, [labels])
     if how.leiden:
         within = attributes._replace(constraint=labels, move_penalty=UNWEIGHTED)
         groups = compacted(move_vertices(graph, within, None, how.phase("refining", only_singletons=True)))
@@ -148,6 +156,14 @@ def optimise_over(
     if not how.polish or how.level < how.lowest_polished:
         return found
     return found._replace(labels=move_vertices(graph, attributes, found.labels, how.phase("polishing")))
+
+
+def _has_converged(graph: Graph, how: Strategy, labels: Ints) -> bool:
+    """Say whether a big level merged so little that the next would be as big, and gain next to nothing."""
+    if graph.edge_count <= COSTLY_EDGES or 2 * count_of(labels) <= graph.vertex_count:
+        return False
+    left, collapsed = graph.total_weight, how.scale - graph.total_weight
+    return sum(graph.map(weight_inside, labels)) < LEAST_MERGED * min(left, 2 * collapsed)
 
 
 def _mostly_excluded(graph: Graph, attributes: VertexAttributes) -> bool:

@@ -9,12 +9,13 @@ from commdet_spark.algorithms.connectivity.connected import connected_pieces
 from commdet_spark.algorithms.multilevel.attributes import fixed_together, rejoined
 from commdet_spark.algorithms.multilevel.continuity import WarmStart
 from commdet_spark.algorithms.multilevel.louvain import (
+    COSTLY_EDGES,
     Dendrogram,
     Strategy,
     optimise_levels,
     optimise_over,
 )
-from commdet_spark.algorithms.multilevel.moving import anneal
+from commdet_spark.algorithms.multilevel.moving import FIRST_RESOLUTION, anneal
 from commdet_spark.algorithms.multilevel.partial import adopt_strays, projected_gain
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import compacted, count_of
@@ -33,8 +34,6 @@ from commdet_spark.quality.objective import Modularity, Objective
 DEFAULT_PASSES = 5
 # A pass that adds less to the quality has stalled.
 WORTHWHILE_GAIN = 5e-4
-# By default, a graph above this size has a pass only if a trial on some of its communities promises a gain.
-COSTLY_EDGES = 4_000_000
 # A big graph cut into so few communities, for so little quality, gains more from annealing than from a pass.
 FEW_COMMUNITIES = 24
 WEAK_QUALITY = 0.2
@@ -103,7 +102,7 @@ class Search:
             float(limit or np.inf),
             np.random.default_rng(options.seed),
             polish=options.passes != 0,
-            cautious=options.passes != 0,
+            cautious=options.passes != 0 and self.objective.resolution < FIRST_RESOLUTION,
         )
 
     def warm_start(self) -> Partition:
@@ -134,8 +133,8 @@ class Search:
         labels = rejoined(connected_pieces(self.graph, improved.labels), self.attributes.fixed)
         if self.how.polish and self.graph.edge_count:
             labels = adopt_strays(self.graph, self.attributes, self.how, labels, improved.labels)
-        below = finer.levels(self.graph) if finer and improved.steps is found.steps else []
-        levels = [*below, *improved.levels(self.graph)]
+        below = finer.levels() if finer and improved.steps is found.steps else []
+        levels = [*below, *improved.levels()]
         return Partition(labels, levels, details={**(facts or {}), "gain_of_each_pass": gains})
 
     def _connected(self, labels: Ints) -> Ints:
@@ -144,6 +143,7 @@ class Search:
         return rejoined(connected_pieces(self.graph, labels if together is None else together), fixed)
 
     def _improve(self, best: Dendrogram, passes: int) -> tuple[Dendrogram, list[float]]:
+        # By default, a big graph has a pass only if a trial on some of its communities promises a gain.
         thrifty = self.options.passes is None and self.graph.edge_count > COSTLY_EDGES
         if thrifty and passes and self._is_weak(best.labels):
             return self._annealed(best)

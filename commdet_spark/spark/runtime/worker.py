@@ -1,4 +1,4 @@
-"""The daemon from which a local Spark forks its Python workers: pyspark's own, made quicker.
+"""Making Spark's Python workers quicker. A local Spark forks them from this module's daemon.
 
 Spark puts pyspark's zip and a jar first on the workers' path. Python compiles zipped modules anew
 in every process, and reads the archives' indexes again before every task.
@@ -8,11 +8,12 @@ import gc
 import os
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from zipimport import zipimporter
 
 _PRELOADED = ("numpy", "pyarrow", "pandas", "numba")
 
@@ -30,6 +31,17 @@ def prefer_installed_pyspark() -> None:
         for entry in archives:
             sys.path.remove(entry)
             sys.path_importer_cache.pop(entry, None)
+
+
+def then_tidy(function: Callable[[Any], Iterable[Any]], batches: Any) -> Iterator[Any]:
+    """Do a task in a worker of any daemon, and spare its next task two costs that can outweigh the work."""
+    yield from function(batches)
+    for entry, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimporter):  # Python makes it again when it is needed
+            del sys.path_importer_cache[entry]
+    if not gc.get_freeze_count():
+        gc.collect()
+        gc.freeze()
 
 
 def serve() -> None:

@@ -1,6 +1,7 @@
 """The rules for big graphs, on generated graphs of several shapes that are made to follow them."""
 
 import random
+from dataclasses import replace
 from functools import cache
 from statistics import median
 
@@ -21,6 +22,7 @@ from commdet_spark.graph.graph import LocalGraph
 from commdet_spark.graph.labels import compacted, shifted
 from commdet_spark.kernels.csr import upper_edges
 from commdet_spark.options import Options
+from commdet_spark.quality.objective import Objective
 from commdet_spark.quality.scores import score
 from tests.simulated import sliced
 from tests.support import groups_of, local_graph, random_graph
@@ -30,6 +32,7 @@ from tests.support import groups_of, local_graph, random_graph
 def every_graph_is_big():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "COSTLY_EDGES", 0)
+        patch.setattr(louvain, "COSTLY_EDGES", 0)
         patch.setattr(search, "EDGES_OF_ALL_PASSES", 0)
         patch.setattr(moving, "PARALLEL_EDGES", 50)
         patch.setattr(louvain, "CACHED_VERTICES", 20)
@@ -115,10 +118,10 @@ def test_communities_are_connected_and_no_vertex_with_a_neighbour_is_alone(seed,
 def test_proposals_leave_what_is_shared_as_it_was(monkeypatch):
     graph, propose, calls = sliced(shape("road", scale=0.001)[0], 4), moving._propose, []
 
-    def checked(shard, shared, assignment, *more):
-        before = [array.tobytes() for array in (*assignment, *shared[0], shared[1], *more[:2])]
-        answer = propose(shard, shared, assignment, *more)
-        calls.append(before == [array.tobytes() for array in (*assignment, *shared[0], shared[1], *more[:2])])
+    def checked(shard, attributes, movable, assignment, *more):
+        before = [array.tobytes() for array in (*assignment, *attributes, movable, *more[:2])]
+        answer = propose(shard, attributes, movable, assignment, *more)
+        calls.append(before == [array.tobytes() for array in (*assignment, *attributes, movable, *more[:2])])
         return answer
 
     monkeypatch.setattr(moving, "_propose", checked)
@@ -130,3 +133,22 @@ def test_labels_past_the_last_vertex_do_not_wrap():
     most = 2**31 - 2
     assert shifted(np.array([0, 1, 5], np.int32), most).tolist() == [most, most + 1, most + 5]
     assert compacted(shifted(np.array([5, 1, 5], np.int32), most)).tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("name", ["blurred", "hyperbolic"])
+@pytest.mark.parametrize("resolution", [0.02, 0.3])
+def test_levels_that_would_hardly_shrink_are_left_out_at_next_to_no_loss(monkeypatch, name, resolution):
+    graph, collapsed, next_level = shape(name, seed=5, scale=0.02)[0], [], louvain.next_level
+    objective = Objective(np.ones((graph.vertex_count, 1)), ((resolution,),), 1.0, graph.total_weight)
+    objective = replace(objective, offset=resolution * graph.vertex_count / 2)
+
+    def found():
+        collapsed.clear()
+        labels = find_partition(graph, Options(algorithm="louvain"), objective=objective).labels
+        return objective.quality(graph, compacted(labels)), len(collapsed)
+
+    monkeypatch.setattr(louvain, "next_level", lambda *level: collapsed.append(1) or next_level(*level))
+    quality, levels = found()
+    monkeypatch.setattr(louvain, "LEAST_MERGED", 0)
+    full_quality, all_levels = found()
+    assert levels < all_levels and quality >= 0.999 * full_quality
