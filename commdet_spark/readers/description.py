@@ -11,7 +11,7 @@ def understood(description: dict[str, Any]) -> list[str]:
         ends = f"Ends: {' and '.join(columns)}"
     else:
         ends = f"Vertices: named by {description['vertex_names']}"
-    ids = "strings" if description["id_type"] == "string" else "integers"
+    ids = {"string": "strings", "uuid": "UUIDs", "binary": "bytes"}.get(description["id_type"], "integers")
     weights = description["weights"] or "none"
     if description.get("decimal") == "comma":
         weights += ", with decimal commas"

@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeGuard
 
@@ -133,7 +134,7 @@ def write_frame(files: FileSystem, folder: str, frame: "DataFrame") -> dict[str,
         raise
     sizes = {entry.name: entry.size for entry in files.children(folder) if entry.name.endswith(".parquet")}
     stored = frame.sparkSession.read.schema(frame.schema).parquet(escape_glob(folder)).count() if sizes else 0
-    if not sizes or _reported_rows(sent) not in (stored, None):
+    if not sizes or _reported_rows(sent, frame) not in (stored, None):
         raise RunError(
             f"Rows that the executors wrote are missing from {shown(folder)}, so nothing was published.\n"
             "The output must be on storage that every machine shares, and be left alone during the run."
@@ -141,10 +142,15 @@ def write_frame(files: FileSystem, folder: str, frame: "DataFrame") -> dict[str,
     return sizes
 
 
-def _reported_rows(observation: "Observation") -> int | None:
+def _reported_rows(observation: "Observation", frame: "DataFrame") -> int | None:
     # The count comes as an event, which a busy Spark may drop; then `get` would never return.
     rows: list[int] = []
-    waiter = threading.Thread(target=lambda: rows.append(observation.get["rows"]), daemon=True)
+
+    def wait() -> None:
+        with suppress(NotImplementedError):  # by the Connect client of Spark 3.5
+            rows.append(observation.get["rows"])
+
+    waiter = threading.Thread(target=wait, daemon=True)
     waiter.start()
     waiter.join(_REPORT_SECONDS)
-    return rows[0] if rows else None
+    return rows[0] if rows else None if waiter.is_alive() else frame.count()

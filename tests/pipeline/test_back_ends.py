@@ -45,7 +45,7 @@ def test_the_manifest_has_each_stage_s_traffic(on_spark):
     assert 0 < manifest["idle_share"] < 1
     work = stages["communities"]
     assert min(work["steps"], work["bytes_sent"], work["bytes_collected"]) > 0
-    assert 0 < work["task_seconds"] <= work["seconds"] and stages["write"]["steps"] == 0
+    assert 0 < work["task_seconds"] <= work["seconds"] and stages["write"]["steps"] == 1  # the edges
 
 
 def test_graphframes_counts_the_triangles_while_it_keeps_up(on_spark, monkeypatch):

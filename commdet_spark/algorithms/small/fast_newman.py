@@ -9,6 +9,7 @@ import numpy as np
 from commdet_spark.algorithms.small.graph_forms import check_groups
 from commdet_spark.errors import UserError
 from commdet_spark.graph.graph import LocalGraph
+from commdet_spark.graph.labels import Level
 from commdet_spark.graph.partition import Method, Partition
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.kernels.merges import Merges, greedy_merges, labels_after
@@ -25,7 +26,7 @@ def fast_newman(graph: LocalGraph, options: Options) -> Partition:
     count = len(merges.gain)
     # A merged pair's gains are sums of earlier gains, so once no merge gains, none ever will again.
     gainful = int((merges.gain > 0).sum())
-    finer = [labels_after(merges, gainful, size)] if gainful < count else []
+    finer: list[Level] = [labels_after(merges, gainful, size)] if gainful < count else []
     return Partition(labels_after(merges, count, size), levels=finer, details={"merges": count})
 
 

@@ -10,11 +10,10 @@ from types import SimpleNamespace
 
 import grpc
 import pyspark
-import pytest
 from pyspark.sql.connect import proto
 
 from tests import processes
-from tests.production.support import free_port, is_listening, read_until, running, wait_until
+from tests.production.support import free_port, is_listening, maven_jar, read_until, running, wait_until
 from tests.support import ROOT
 
 ANY_SIZE = [("grpc.max_receive_message_length", 128 << 20), ("grpc.max_send_message_length", -1)]
@@ -44,12 +43,8 @@ class Server:
     def running(self, settings={}):  # noqa: B006
         settings = SETTINGS | {"spark.connect.grpc.binding.port": self.port} | settings
         settings["spark.local.dir"] = self.folder / "local"
-        if pyspark.__version__ < "4":
-            if "COMMDET_CONNECT_JAR" not in os.environ:
-                pytest.skip(
-                    "Spark 3.5 comes without a server: set COMMDET_CONNECT_JAR to spark-connect_2.12's jar"
-                )
-            settings["spark.jars"] = os.environ["COMMDET_CONNECT_JAR"]
+        if pyspark.__version__ < "4":  # which comes without a server
+            settings["spark.jars"] = maven_jar("org.apache.spark:spark-connect_2.12:3.5.7")
         command = [*processes.SPARK_SUBMIT, "--master", self.master]
         command += [flag for key, value in settings.items() for flag in ("--conf", f"{key}={value}")]
         command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]

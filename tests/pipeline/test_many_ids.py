@@ -1,0 +1,72 @@
+"""Ids that stay on the executors give the tables that the driver would write, and never come to it."""
+
+import uuid
+
+import numpy as np
+import pytest
+
+from commdet_spark.graph import id_ranges, ingest
+from commdet_spark.pipeline import run
+from commdet_spark.spark import engines
+from tests.pipeline.runs import IN_SHARDS
+from tests.support import random_graph
+
+IDS = {
+    "integers": lambda vertex: (vertex - 9) * 2**33,
+    "strings": lambda vertex: "é" * (vertex % 3) + str(vertex),
+    "uuids": lambda vertex: uuid.UUID(int=vertex * 3**70),
+}
+
+
+@pytest.fixture
+def keep_ids_away(monkeypatch):
+    def patch():
+        monkeypatch.setattr(ingest, "ID_BYTES_SENT_AT_ONCE", 0)
+        monkeypatch.setattr(id_ranges, "MENTIONS_PER_RANGE", 100)
+        monkeypatch.setattr(
+            id_ranges.IdRanges, "gathered", property(lambda _: pytest.fail("ids were gathered"))
+        )
+
+    monkeypatch.setattr(run, "EDGES_STORED", 0)
+    return patch
+
+
+def edges_of(runner, kind, seed):
+    pairs = [*random_graph(seed, 60).edges, *np.random.default_rng(seed).integers(70, size=(60, 2)).tolist()]
+    return runner.write([(IDS[kind](u), IDS[kind](v)) for u, v in pairs], files=2)
+
+
+@pytest.mark.parametrize("flags", [[], ["--bipartite"], ["--directed"], ["--algorithm", "slpa"]], ids=str)
+@pytest.mark.parametrize("kind", IDS)
+def test_the_tables_and_the_fingerprint_are_the_same(commdet, keep_ids_away, kind, flags):
+    edges = edges_of(commdet, kind, len(flags))
+    expected = commdet(edges, *IN_SHARDS, *flags, statistics=True)
+    keep_ids_away()
+    found = commdet(edges, *IN_SHARDS, *flags, statistics=True)
+    assert (
+        found.tables == expected.tables and found.manifest["fingerprint"] == expected.manifest["fingerprint"]
+    )
+    assert len(list((found.folder / "vertices").iterdir())) > 1
+
+
+@pytest.mark.parametrize("on_a_cluster", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_executors_write_the_tables_of_a_resumed_run(
+    commdet, on_spark, keep_ids_away, monkeypatch, capsys, on_a_cluster
+):
+    edges, flags = edges_of(commdet, "uuids", 4), ["--driver-edges", 60, "--shards", 2, "--passes", 0]
+    expected = commdet(edges, *flags)
+    keep_ids_away()
+    monkeypatch.setattr(engines, "shares_this_machine", lambda _: not on_a_cluster)
+    code, output = on_spark.attempt(edges, *flags, "--min-modularity", 1)
+    found = on_spark(edges, *flags, "--resume", output=output)
+    stages = {stage["name"]: stage for stage in found.manifest["stages"]}
+    assert code == 1 and stages["shards"]["resumed"] and stages["write"]["place"] == "executors"
+    assert as_bytes(found) == as_bytes(expected) and "Ids: UUIDs" in capsys.readouterr().err
+
+
+def as_bytes(output):
+    """What Spark writes has no mark that says UUID."""
+    return {
+        name: sorted([getattr(cell, "bytes", cell) for cell in row.values()] for row in rows)
+        for name, rows in output.tables.items()
+    }
