@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from commdet_spark.algorithms.connectivity.blocks import members_among
 from commdet_spark.graph.graph import LocalGraph
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -100,3 +101,10 @@ def separated_by_removal(graph):
 
 def blocks_in_order(graph):
     return sorted(map(sorted, nx.biconnected_components(graph)), key=lambda block: (-len(block), block))
+
+
+def members_of(blocks):
+    """Return a block and a vertex for each membership, in order."""
+    vertex, block = members_among(blocks.tree, slice(0, len(blocks.separated)))
+    order = np.argsort(block, kind="stable")
+    return block[order], vertex[order]

@@ -11,9 +11,10 @@ import numpy as np
 
 from commdet_spark.engine.base import Emit
 from commdet_spark.engine.machine import usable_cores
+from commdet_spark.graph.building import Stored
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.layout import Layout
-from commdet_spark.graph.sharded import ShardedGraph, Stored
+from commdet_spark.graph.sharded import ShardedGraph
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.kernels.csr import Shard, joined
 from commdet_spark.kernels.triangles import close_triangles, higher_neighbours, out_lists, tails_below

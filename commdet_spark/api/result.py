@@ -44,12 +44,18 @@ class Result:
 
     @property
     def vertices(self) -> DataFrame:
-        """id, community, degree, strength, triangles, clustering, is_cut_vertex, separated."""
+        """id, community, degree, strength, triangles, clustering, is_cut_vertex, separated.
+
+        An ensemble adds confidence. In a two-mode graph, side follows each table's id.
+        """
         return self._table("vertices")
 
     @property
     def communities(self) -> DataFrame:
-        """community, size, internal_weight, boundary_weight, conductance, modularity, hub."""
+        """community, size, internal_weight, boundary_weight, conductance, modularity, hub.
+
+        A two-mode graph adds hub_side, fixed vertices add label, and an ensemble adds confidence.
+        """
         return self._table("communities")
 
     @property

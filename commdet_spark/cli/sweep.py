@@ -15,7 +15,7 @@ from commdet_spark.cli.flags import add_option_flags, add_spark_flags, options_f
 from commdet_spark.errors import UserError
 from commdet_spark.options import Options
 from commdet_spark.pipeline.loading import load_graph
-from commdet_spark.pipeline.sweep import StableRange, Step, default_resolutions, sweep
+from commdet_spark.pipeline.sweep import StableRange, SweepPoint, default_resolutions, sweep
 from commdet_spark.readers import InputOptions
 from commdet_spark.report.sweep_plot import range_name, sweep_svg
 from commdet_spark.storage.filesystem import FileSystem, shown
@@ -136,11 +136,11 @@ def _write_plot(spark: "SparkSession | None", path: str, image: str) -> None:
     logging.getLogger("commdet").info("Wrote %s.", shown(path))
 
 
-def _range_of(step: Step, ranges: list[StableRange]) -> str | None:
+def _range_of(step: SweepPoint, ranges: list[StableRange]) -> str | None:
     return next((range_name(number) for number, each in enumerate(ranges) if each.holds(step)), None)
 
 
-def _lines(steps: list[Step], ranges: list[StableRange]) -> Iterator[str]:
+def _lines(steps: list[SweepPoint], ranges: list[StableRange]) -> Iterator[str]:
     digits = 4 if max(abs(step.quality) for step in steps) < 100 else 1
     rows = [
         (

@@ -12,6 +12,7 @@ import pyarrow as pa
 from commdet_spark.engine.base import Emit, Engine, Inputs, Parts, Splits
 from commdet_spark.engine.threads import MemoryParts, ThreadEngine, in_parallel
 from commdet_spark.errors import UserError
+from commdet_spark.graph.building import assemble, routed
 from commdet_spark.graph.chunks import Chunk, pack
 from commdet_spark.graph.graph import MAX_VERTICES, Graph
 from commdet_spark.graph.id_ranges import IdRanges
@@ -26,7 +27,7 @@ from commdet_spark.graph.numbering import (
     split_sides,
     vertex_sizes,
 )
-from commdet_spark.graph.sharded import assemble, built, routed
+from commdet_spark.graph.sharded import graph_of
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.kernels.arrays import Bools, Ints
 
@@ -110,8 +111,9 @@ class Packed:
         if self._fetched is not None:
             pieces = in_parallel(lambda chunk: piece_of(chunk, numbering, ends, keep_loops), self._fetched)
             return vertices, assemble(pieces, count)
-        arcs = routed(engine, chunks, self._bounds(ends, count), piece_of, numbering, ends, keep_loops)
-        return vertices, built(engine, arcs, self._layout)
+        bounds, per_shard = self._bounds(ends, count)
+        arcs = routed(engine, chunks, bounds, piece_of, numbering, ends, keep_loops)
+        return vertices, graph_of(engine, arcs, self._layout, per_shard)
 
     def ends_seen(self) -> Bools:
         return ends_seen(*self._where, self._numbering, self._ids.bounds)
@@ -126,14 +128,15 @@ class Packed:
     def _numbering(self) -> Numbering:
         return self._where[0].share(Numbering(self._ids))
 
-    def _bounds(self, ends: Ends, count: int) -> Ints:
+    def _bounds(self, ends: Ends, count: int) -> tuple[Ints, int]:
         sample = self._digest.sample if not ends.apart else self._sample(oriented=True)[0]
         keys = sample.ends[0], sample.ends[1] ^ TARGET_MARK if ends.apart else sample.ends[1]
         sampled = [
             ends.vertices(self._numbering.numbers_of_sample(self._ids, keys[end]), end) for end in (0, 1)
         ]
-        bounds = self._layout.bounds(sample.edge_count, np.concatenate(sampled), count)
-        return bounds // 2 * 2 if ends.directed else bounds
+        per_shard = self._layout.ranges_per_shard(sample.edge_count, self.counts["rows"])
+        bounds = self._layout.bounds(sample.edge_count, np.concatenate(sampled), count, per_shard)
+        return bounds // 2 * 2 if ends.directed else bounds, per_shard
 
     @cached_property
     def _fetched(self) -> list[Chunk] | None:

@@ -12,6 +12,7 @@ from commdet_spark.kernels.hashing import edge_hashes
 
 SAMPLE_EDGES = 1 << 14
 MOST_EDGES_PER_SHARD = 4_000_000
+MOST_ROWS_SORTED = 5_000_000
 EDGES_FOR_ONE_SHARD = 400_000
 FEWEST_EDGES_PER_COARSE_SHARD = 10_000
 
@@ -67,9 +68,16 @@ class Layout:
             min(self.shards, 1 + int(edges) // FEWEST_EDGES_PER_COARSE_SHARD) if self.coarse else self.shards
         )
 
-    def bounds(self, edges: float, ends: Ints, vertex_count: int) -> Ints:
-        """Return vertex ranges with about equal shares of sampled edge ends. Some may be empty."""
-        count, ends = self.shard_count(edges), np.sort(ends, axis=None)
+    def ranges_per_shard(self, edges: float, rows: int) -> int:
+        """Return in how many ranges a shard is sorted, so that repeated rows do not overfill a task."""
+        return 1 + rows // (self.shard_count(edges) * MOST_ROWS_SORTED)
+
+    def bounds(self, edges: float, ends: Ints, vertex_count: int, per_shard: int = 1) -> Ints:
+        """Return vertex ranges with about equal shares of sampled edge ends. Some may be empty.
+
+        However many there are `per_shard`, the shards begin at the same vertices.
+        """
+        count, ends = self.shard_count(edges) * per_shard, np.sort(ends, axis=None)
         cuts = ends[np.arange(1, count) * len(ends) // count] if len(ends) else np.zeros(count - 1)
         return np.concatenate([[0], cuts, [vertex_count]]).astype(np.int64)
 

@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from commdet_spark.engine.base import Emit, Engine, Parts
 from commdet_spark.errors import UserError
+from commdet_spark.graph.building import Piece
 from commdet_spark.graph.chunks import Chunk
 from commdet_spark.graph.id_ranges import IdRanges
 from commdet_spark.graph.ids import DENSE, Ids, distinct, keys_of
-from commdet_spark.graph.sharded import Piece
 from commdet_spark.graph.sides import NO_SIDE
 from commdet_spark.graph.vertices import Vertices, side_needed
 from commdet_spark.kernels.arrays import Bools, Floats, Ints

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from commdet_spark.graph.building import Stored
 from commdet_spark.graph.graph import Graph, LocalGraph
-from commdet_spark.graph.sharded import ShardedGraph, Stored
+from commdet_spark.graph.sharded import ShardedGraph
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.csr import NO_INTS, UNWEIGHTED, Shard
 from commdet_spark.kernels.views import fold_directions, positive_edges, signed_strengths

@@ -143,6 +143,12 @@ def weight_inside(shard: Shard, labels: Ints) -> float:
 
 
 @kernel
+def add_by_label(sums: Floats, labels: Ints, values: Floats) -> None:
+    for vertex in range(len(labels)):
+        sums[labels[vertex]] += values[vertex]
+
+
+@kernel
 def weights_within(shard: Shard, labels: Ints) -> tuple[Floats, int]:
     """Return each row's weight to vertices of its own label, and the number of such arcs."""
     first, indptr, indices, weights = shard

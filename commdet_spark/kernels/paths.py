@@ -11,19 +11,19 @@ from commdet_spark.kernels.jit import kernel
 UNSEEN = -1
 
 
-class Search(NamedTuple):
+class BreadthFirst(NamedTuple):
     """The scratch of a breadth-first search. Between searches, every distance is UNSEEN."""
 
     queue: Ints
     distance: Ints
 
     @classmethod
-    def over(cls, vertex_count: int) -> "Search":
+    def over(cls, vertex_count: int) -> "BreadthFirst":
         return cls(np.empty(vertex_count, np.int32), np.full(vertex_count, UNSEEN, np.int32))
 
 
 @kernel
-def reach(shard: Shard, labels: Ints, label: int, source: int, search: Search) -> tuple[Ints, Ints]:
+def reach(shard: Shard, labels: Ints, label: int, source: int, search: BreadthFirst) -> tuple[Ints, Ints]:
     """Return the source and the members of a community that it reaches through members, with their hops."""
     queue, distance = search
     queue[0], distance[source] = source, 0
@@ -43,7 +43,7 @@ def reach(shard: Shard, labels: Ints, label: int, source: int, search: Search) -
 
 
 @kernel
-def hop_matrix(shard: Shard, search: Search) -> Ints:
+def hop_matrix(shard: Shard, search: BreadthFirst) -> Ints:
     """Return the hops between all pairs of a connected graph of under 65,536 vertices."""
     size = len(shard.indptr) - 1
     matrix, labels = np.empty((size, size), np.uint16), np.zeros(size, np.int32)

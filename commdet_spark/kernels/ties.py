@@ -5,7 +5,7 @@ import numpy as np
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.kernels.csr import Shard
 from commdet_spark.kernels.jit import kernel
-from commdet_spark.kernels.paths import UNSEEN, Search
+from commdet_spark.kernels.paths import UNSEEN, BreadthFirst
 
 
 @kernel
@@ -31,7 +31,7 @@ def ties_among(shard: Shard, labels: Ints, vertices: Ints, tally: Ints) -> tuple
 
 @kernel
 def members_next_to(
-    shard: Shard, labels: Ints, label: int, vertices: Ints, left_out: int, search: Search
+    shard: Shard, labels: Ints, label: int, vertices: Ints, left_out: int, search: BreadthFirst
 ) -> Ints:
     """Return the members of a community, but for one, that are adjacent to any of some vertices."""
     queue, distance = search
@@ -47,7 +47,7 @@ def members_next_to(
 
 
 @kernel
-def holds_together(shard: Shard, labels: Ints, vertex: int, search: Search) -> bool:
+def holds_together(shard: Shard, labels: Ints, vertex: int, search: BreadthFirst) -> bool:
     """Say whether a vertex's neighbours in its community would lose touch with each other without it."""
     queue, distance = search
     label, wanted, seen = labels[vertex], 0, 1

@@ -88,6 +88,8 @@ def _from_input(engine: Engine, read: Loaded[Packed], options: Options, resource
     counts = {**rows.counts, "self_loop_rows": 0} if two_sided else rows.counts
     edges = edges_and_loops(loaded.views.built)
     loaded.cleaning = cleaning_counts(Counter(counts), edges, read.rejected_count, options)
+    if two_sided and options.directed:
+        loaded.warnings.append("--directed has no effect, as the header declares two sides.")
     if not (two_sided or options.directed):
         loaded.warnings += mixed_kinds_warning(description, rows)
     if read.rejected:

@@ -32,15 +32,12 @@ from commdet_spark.pipeline.problem import broken_rules, doubts, quality_figures
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.quality.scores import score
 from commdet_spark.readers import REJECTED, restore_ids
+from commdet_spark.storage.stored import TABLES
 
 log = logging.getLogger("commdet")
 
 # Up to this size the cleaned edges are stored unasked, for the report and the exports.
 EDGES_STORED = 2_000_000
-TABLES = (
-    *("vertices", "communities", "community_edges", "hierarchy", "memberships", "blocks"),
-    *("edges", "rejected", "changes"),
-)
 NO_LABELS = KnownLabels()
 
 

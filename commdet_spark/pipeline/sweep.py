@@ -32,7 +32,7 @@ WHOLE_GRAPH_SHARE = 0.9
 
 
 @dataclass(frozen=True)
-class Step:
+class SweepPoint:
     """What one resolution gives. All but `agreement` are of the first seed, which `commdet run` uses too."""
 
     resolution: float
@@ -54,14 +54,14 @@ class StableRange:
     communities: int  # at that one
 
     @classmethod
-    def of(cls, steps: Sequence[Step]) -> "StableRange":
+    def of(cls, steps: Sequence[SweepPoint]) -> "StableRange":
         middle = (len(steps) - 1) / 2
         best = steps[
             max(range(len(steps)), key=lambda at: (round(steps[at].agreement, 2), -abs(at - middle)))
         ]
         return cls(steps[0].resolution, steps[-1].resolution, best.resolution, best.communities)
 
-    def holds(self, step: Step) -> bool:
+    def holds(self, step: SweepPoint) -> bool:
         return self.lowest <= step.resolution <= self.highest
 
 
@@ -88,12 +88,12 @@ def default_resolutions(loaded: LoadedGraph, options: Options) -> list[float]:
 
 def sweep(
     loaded: LoadedGraph, options: Options, resolutions: Sequence[float], seeds: int
-) -> tuple[list[Step], list[StableRange]]:
+) -> tuple[list[SweepPoint], list[StableRange]]:
     """Run each of the rising resolutions with several seeds, from `options.seed` on."""
     graph = loaded.views.search
     blocks = find_blocks(loaded.views.positive) if "blocks" in METHODS[options.algorithm].takes else None
-    steps: list[Step] = []
-    ranges: list[list[Step]] = []
+    steps: list[SweepPoint] = []
+    ranges: list[list[SweepPoint]] = []
     previous = anchor = None  # the last step's labels, and those with which the open range began
     for number, resolution in enumerate(resolutions, 1):
         log.info("resolution %g, %d of %d", resolution, number, len(resolutions))
@@ -101,7 +101,7 @@ def sweep(
         runs = _runs(loaded, chosen, blocks, seeds)
         labels = runs[0]
         sizes = np.bincount(labels)
-        step = Step(
+        step = SweepPoint(
             resolution,
             len(sizes),
             int(sizes.max()),

@@ -7,7 +7,7 @@ import numpy as np
 from commdet_spark.graph.graph import Graph, with_loops
 from commdet_spark.graph.labels import count_of
 from commdet_spark.kernels.arrays import Floats, Ints, for_kernels
-from commdet_spark.kernels.coarsen import weights_within
+from commdet_spark.kernels.coarsen import add_by_label, weights_within
 from commdet_spark.kernels.grouping import sizes_of
 
 
@@ -34,8 +34,8 @@ def score(graph: Graph, labels: Ints, resolution: float = 1.0) -> Scores:
     for within in rows:
         span, first = slice(first, first + len(within)), first + len(within)
         within = with_loops(within, graph.loops[span])
-        np.add.at(internal, labels[span], within / 2)
-        np.add.at(boundary, labels[span], graph.strength[span] - within)
+        add_by_label(internal, labels[span], within / 2)
+        add_by_label(boundary, labels[span], graph.strength[span] - within)
     strength = 2 * internal + boundary
 
     weight = graph.total_weight or 1.0

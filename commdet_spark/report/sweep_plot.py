@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from commdet_spark.pipeline.sweep import StableRange, Step
+    from commdet_spark.pipeline.sweep import StableRange, SweepPoint
 
 WIDTH, LEFT, RIGHT = 760, 72, 736
 TOP, CHART_HEIGHT, CHART_GAP = 92, 130, 48
@@ -31,7 +31,7 @@ def range_name(number: int) -> str:
     return (range_name(number // 26 - 1) if number >= 26 else "") + chr(ord("A") + number % 26)
 
 
-def sweep_svg(steps: Sequence["Step"], ranges: Sequence["StableRange"], objective: str) -> str:
+def sweep_svg(steps: Sequence["SweepPoint"], ranges: Sequence["StableRange"], objective: str) -> str:
     charts = _charts(steps, objective)
     bottom = TOP + len(charts) * (CHART_HEIGHT + CHART_GAP) - CHART_GAP
     across = _places([step.resolution for step in steps])
@@ -58,7 +58,7 @@ def sweep_svg(steps: Sequence["Step"], ranges: Sequence["StableRange"], objectiv
     return "\n".join(parts)
 
 
-def _charts(steps: Sequence["Step"], objective: str) -> list[Chart]:
+def _charts(steps: Sequence["SweepPoint"], objective: str) -> list[Chart]:
     most = max(max(step.communities, step.typical_size) for step in steps)
     qualities = [step.quality for step in steps]
     sizes = {

@@ -31,15 +31,11 @@ from commdet_spark.storage.filesystem import FileSystem, join, shown, to_json
 from commdet_spark.storage.lock import Lock
 from commdet_spark.storage.parquet import is_frame
 from commdet_spark.storage.status import MANIFEST_KEY
-from commdet_spark.storage.stored import StoredResult
+from commdet_spark.storage.stored import TABLES, StoredResult
 from commdet_spark.storage.workspace import Workspace
 
 log = logging.getLogger("commdet")
 
-TABLES = (
-    *("vertices", "communities", "community_edges", "hierarchy", "memberships", "blocks"),
-    *("edges", "changes", "rejected"),
-)
 # Without a lock, unpublished rows may be those of a run that is still writing, until they are this old.
 ABANDONED_SECONDS = 24 * 3600
 _UNDER_LOCK = "x"  # ends the id of a run that held the lock, and so is over when another has it

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1  # the newest layout of a stored result that this code reads
 MANIFEST = "_manifest.json"
+TABLES = (
+    *("vertices", "communities", "community_edges", "hierarchy", "memberships", "blocks"),
+    *("edges", "rejected", "changes"),
+)
 BATCH_ROWS = 250_000
 CLIENT_ONLY = (
     "Over Spark Connect, a result's folder must be one that this client reaches by itself.\n"

@@ -9,9 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from commdet_spark.algorithms.multilevel.collapsing import next_level
 from commdet_spark.engine.base import Splits
 from commdet_spark.engine.threads import ThreadEngine
-from commdet_spark.graph import chunks, id_ranges, ingest
+from commdet_spark.graph import building, chunks, id_ranges, ingest, layout
 from commdet_spark.graph.ingest import Packed
 from commdet_spark.graph.layout import SAMPLE_EDGES, Layout
 from commdet_spark.kernels.csr import upper_edges
@@ -23,9 +24,9 @@ IDS = [
 ]
 
 
-def packed(table, layout, splits=1):
+def packed(table, shape, splits=1):
     parts = [table.take(np.arange(start, len(table), splits)).to_batches(3) for start in range(splits)]
-    return Packed(ThreadEngine(), Splits([partial(iter, part) for part in parts], table.schema), layout)
+    return Packed(ThreadEngine(), Splits([partial(iter, part) for part in parts], table.schema), shape)
 
 
 @settings(max_examples=200)
@@ -39,6 +40,7 @@ def test_rows_are_cleaned_and_numbered(data, kind, driver_edges, splits, cramped
         if cramped:  # several chunks a split, and ids that are merged by a shuffle
             patch.setattr(ingest, "ID_BYTES_SENT_AT_ONCE", 8)
             patch.setattr(id_ranges, "MENTIONS_PER_RANGE", 9)
+            patch.setattr(layout, "MOST_ROWS_SORTED", 2)
             patch.setattr(chunks, "CHUNK_ROWS", 2)
             patch.setattr(chunks, "CHUNK_ROWS_OF_STRINGS", 2)
         found = packed(table, Layout(driver_edges, 3), splits)
@@ -72,6 +74,25 @@ def test_the_shards_and_the_estimate_do_not_depend_on_repeats_or_splits(kind):
         return rows.estimated_edges, rows.graph(False, **kind)[1].bounds.tolist()
 
     assert shape(ends, 1) == shape(np.tile(ends[:, ::-1] if kind else ends[::-1], 20), 7)
+
+
+def test_repeated_rows_do_not_overfill_a_task_or_change_the_shards(monkeypatch):
+    ends = np.tile(np.random.default_rng(0).integers(2000, size=(2, 20_000)), 10)
+    table, sorted_at_once, build = pa.table({"src": ends[0], "dst": ends[1]}), [], building.build_shard
+
+    def counting(parts, *span):
+        sorted_at_once.append(sum(len(part.keys) for part in parts))
+        return build(parts, *span)
+
+    def shards():
+        graph = Packed(ThreadEngine(), Splits([table.to_batches], table.schema), Layout(0, 8)).graph(False)[1]
+        coarse = next_level(graph, np.arange(2000, dtype=np.int32) % 200, 200)
+        return [(each.bounds.tolist(), each.checksum) for each in (graph, coarse)]
+
+    expected = shards()
+    monkeypatch.setattr(building, "build_shard", counting)
+    monkeypatch.setattr(layout, "MOST_ROWS_SORTED", 4000)
+    assert shards() == expected and max(sorted_at_once) < 1.5 * 2 * 4000
 
 
 def test_what_the_driver_is_sent_does_not_grow_with_the_partitions(monkeypatch):

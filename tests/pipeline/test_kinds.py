@@ -96,6 +96,7 @@ def test_sides_that_a_header_declares_are_kept_apart_unasked(commdet, header, se
     output = commdet(source)
     assert by_side(output) == BASKETS and output.manifest["sides"] == sides
     assert commdet(source, "--algorithm", "fast-newman").manifest["vertices"] == 8
+    assert "--directed has no effect" in commdet(source, "--directed").manifest["warnings"][0]
 
 
 def test_numbered_sides_of_a_format_lose_their_prefixes_only_when_asked(commdet):

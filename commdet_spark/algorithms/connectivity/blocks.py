@@ -46,12 +46,6 @@ class Blocks:
     def sizes(self) -> Ints:
         return sizes_of(self.tree.home + 1, self.count + 1)[1:].astype(np.int64) + 1
 
-    def members(self) -> tuple[Ints, Ints]:
-        """Return a block and a vertex for each membership, in order."""
-        vertex, block = members_among(self.tree, slice(0, len(self.separated)))
-        order = np.argsort(block, kind="stable")
-        return block[order], vertex[order]
-
     def any_block(self) -> Ints:
         """Return a block of each vertex: the only one, unless it is a cut vertex. -1 where it has no edge."""
         home, head = self.tree

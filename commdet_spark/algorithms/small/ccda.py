@@ -16,7 +16,7 @@ from commdet_spark.graph.partition import Method, Partition, Vertex
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.claims import clustering_from_hops, settle_claims
 from commdet_spark.kernels.csr import joined
-from commdet_spark.kernels.paths import Search, hop_matrix
+from commdet_spark.kernels.paths import BreadthFirst, hop_matrix
 from commdet_spark.options import Options
 
 ROWS_AT_ONCE = 256
@@ -52,7 +52,7 @@ def ccda(graph: LocalGraph, options: Options) -> Partition:
     claimed, claimants, thresholds = [], [], []
     all_centres: list[Vertex] = []
     for vertices, component in components(graph):
-        hops = hop_matrix(component.shard, Search.over(len(vertices)))
+        hops = hop_matrix(component.shard, BreadthFirst.over(len(vertices)))
         by_degree = options.centres == "degree"
         merit = component.degree if by_degree else clustering_from_hops(component.shard, hops)
         similarity = Similarity(hops)

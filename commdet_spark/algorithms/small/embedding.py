@@ -9,7 +9,7 @@ import numpy as np
 from commdet_spark.errors import UserError
 from commdet_spark.graph.graph import LocalGraph
 from commdet_spark.kernels.arrays import Floats, Ints
-from commdet_spark.kernels.paths import Search, reach
+from commdet_spark.kernels.paths import BreadthFirst, reach
 
 LANCZOS_VECTORS = 40
 MAX_RESTARTS = 1000
@@ -55,7 +55,7 @@ def laplacian_embedding(graph: LocalGraph, count: int) -> Embedding:
 def _linked_by_shared_neighbours(graph: LocalGraph) -> Ints:
     """Return all vertices, or of a bipartite graph the larger side: there, W links no vertex to the other."""
     size = graph.vertex_count
-    reached, hops = reach(graph.shard, np.zeros(size, np.int32), 0, 0, Search.over(size))
+    reached, hops = reach(graph.shard, np.zeros(size, np.int32), 0, 0, BreadthFirst.over(size))
     odd = np.zeros(size, bool)
     odd[reached] = hops % 2 == 1
     if (np.repeat(odd, graph.degree) == odd[graph.shard.indices]).any():

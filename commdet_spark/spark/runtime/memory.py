@@ -21,12 +21,13 @@ log = logging.getLogger("commdet")
 MEBIBYTE = 1 << 20
 GIBIBYTE = 1 << 30
 
-# Bytes. An edge is stored in both directions.
-_INTERPRETER = 200 * MEBIBYTE
-_DRIVER_VERTEX = 150  # ids, degrees, labels of each level, and the output's columns
+# Bytes of a process's own memory, without the files that it maps. The memory guide has the measurements.
+_INTERPRETER = 150 * MEBIBYTE
+_DRIVER_VERTEX = 48
 _DRIVER_EDGE = 30  # a graph that is cleaned and solved on the driver, or without Spark
-_CERTIFICATE_VERTEX = 120  # two certificates of two edges a vertex being merged, and Tarjan's arrays
-_WORKER_VERTEX = 32  # the broadcast labels, strengths and community totals
+_UNMAPPED_VERTEX = 50  # without Spark, the arrays that would lie in mapped files
+_CERTIFICATE_VERTEX = 60  # more, where a graph has no core and its blocks take a certificate
+_HOST_VERTEX = 32  # mapped, and read at every superstep: a label, its totals, a mass and a block
 _WORKER_EDGE = 32  # a shard while it is built
 _WEIGHT = 32  # on top of either kind of edge
 _HEAP_RESERVED = 300 * MEBIBYTE  # Spark keeps this for itself
@@ -106,28 +107,27 @@ def estimate(
     if on_driver:
         driver_cure += " A lower --driver-edges keeps the edges on the executors."
     shard_edges = 0 if on_driver else edges / shards
-    worker = _INTERPRETER + vertices * _WORKER_VERTEX + shard_edges * (_WORKER_EDGE + weight)
+    worker = _INTERPRETER + shard_edges * (_WORKER_EDGE + weight)
     shard_heap = shard_edges * (_HEAP_EDGE + weight)
 
     if _is_local(settings):
         if tasks > 1:
             driver_cure += " Fewer cores (--master local[N]) or more --shards need less."
         # The workers map the driver's files, so nothing passes through Java or is held twice.
-        return [
-            Need("Python", driver + tasks * (worker - vertices * _WORKER_VERTEX), driver_room, driver_cure)
-        ]
+        return [Need("Python", driver + tasks * worker, driver_room, driver_cure)]
     needs = [
         Need("the driver's Python", driver, driver_room, driver_cure),
         _heap(settings, "driver", driver_heap),
     ]
     if not on_driver:
-        needs.append(_workers(settings, tasks * worker))
+        needs.append(_workers(settings, tasks * worker + vertices * _HOST_VERTEX))
         needs.append(_heap(settings, "executor", driver_heap + tasks * shard_heap))
     return needs
 
 
 def _without_jvm(spark: Any, vertices: int, edges: int, weighted: bool) -> Need:
     needed = _INTERPRETER + vertices * _DRIVER_VERTEX + edges * (_DRIVER_EDGE + _WEIGHT * weighted)
+    needed += vertices * _UNMAPPED_VERTEX if spark is None else 0
     cure = "Use a machine with more memory" + (", or a cluster." if spark is None else ".")
     return Need("Python", needed, machine_memory(), cure)
 

@@ -10,7 +10,14 @@ from commdet_spark.algorithms.connectivity.blocks import _in_order as in_order
 from commdet_spark.algorithms.connectivity.connected import connected_pieces
 from commdet_spark.algorithms.connectivity.overlaps import cut_vertex_memberships
 from tests.simulated import sliced
-from tests.support import blocks_in_order, groups_of, local_graph, random_graph, separated_by_removal
+from tests.support import (
+    blocks_in_order,
+    groups_of,
+    local_graph,
+    members_of,
+    random_graph,
+    separated_by_removal,
+)
 
 seeds, shard_counts = st.integers(0, 10**6), st.integers(1, 5)
 
@@ -20,7 +27,7 @@ def assert_blocks(graph, shards):
 
 
 def assert_agree(graph, blocks):
-    block, vertex = blocks.members()
+    block, vertex = members_of(blocks)
     assert [vertex[block == number].tolist() for number in range(blocks.count)] == blocks_in_order(graph)
     assert set(np.flatnonzero(blocks.is_cut)) == set(nx.articulation_points(graph))
     assert dict(enumerate(blocks.separated)) == separated_by_removal(graph)

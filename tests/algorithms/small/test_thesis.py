@@ -11,7 +11,7 @@ from commdet_spark.graph.labels import compacted
 from commdet_spark.quality.scores import score
 from commdet_spark.spark.graphframes.bridge import triangles_by_graphframes
 from tests.algorithms.small.cases import communities, karate, run, small
-from tests.support import local_graph, public_data
+from tests.support import local_graph, members_of, public_data
 
 
 def quality(graph, labels):
@@ -21,7 +21,7 @@ def quality(graph, labels):
 
 def blocks_of(network):
     ids, blocks = np.array(sorted(network)), find_blocks(local_graph(network))
-    block, member = blocks.members()
+    block, member = members_of(blocks)
     return [set(ids[member[block == one]]) for one in range(blocks.count)], set(ids[blocks.is_cut])
 
 

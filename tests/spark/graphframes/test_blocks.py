@@ -8,7 +8,7 @@ from commdet_spark.algorithms.connectivity.blocks import find_blocks
 from commdet_spark.graph.graph import LocalGraph
 from commdet_spark.spark.graphframes import dense_graph, frame_blocks, ranges, thinning
 from tests.spark.graphframes.support import as_found, assorted_graphs, edge_frame
-from tests.support import local_graph, public_data
+from tests.support import local_graph, members_of, public_data
 
 
 def run(spark, folder, ends, vertex_count, scratch=None):
@@ -25,7 +25,7 @@ def run(spark, folder, ends, vertex_count, scratch=None):
 def assert_engines_agree(outcome, graph):
     found, members, vertices, heads = outcome
     blocks = find_blocks(graph)
-    assert np.array_equal(members.to_numpy().T, blocks.members())
+    assert np.array_equal(members.to_numpy().T, members_of(blocks))
     assert np.array_equal(vertices["home"], blocks.tree.home)
     assert np.array_equal(vertices["separated"], blocks.separated)
     assert np.array_equal(heads["head"], blocks.tree.head)

@@ -1,0 +1,49 @@
+"""Project a run's time on more cores, and on larger graphs of its shape, from its manifest.
+
+    python -m benchmarks.project RESULT/_manifest.json --cores 2
+
+The tasks' time divides among the cores, up to one a shard. The rest stays: the time without a task, the
+driver's traffic, and a delay for each step. All but that delay grow in step with the graph.
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from commdet_spark.graph.layout import Layout
+
+CORES = (16, 64, 256)
+
+
+def projected_seconds(manifest: dict[str, Any], cores: int, scale: float, args: argparse.Namespace) -> float:
+    def total(*keys: str) -> float:
+        return sum(stage[key] for stage in manifest["stages"] for key in keys)
+
+    shards = Layout(0).shard_count(scale * manifest["edges"])
+    tasks = total("task_seconds") * args.cores / min(cores, shards)
+    driver = (
+        total("seconds") - total("task_seconds") + total("bytes_sent", "bytes_collected") / args.bandwidth
+    )
+    return scale * (tasks + driver) + total("steps") * args.delay
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("manifest", type=Path)
+    parser.add_argument("--cores", type=int, required=True, help="those that the run had")
+    parser.add_argument("--bandwidth", type=float, default=1e9, help="the driver's, in bytes a second")
+    parser.add_argument("--delay", type=float, default=0.5, help="seconds for each step")
+    parser.add_argument("--scales", default="1,10", help="the graph's size, as multiples of this run's")
+    args = parser.parse_args()
+    manifest = json.loads(args.manifest.read_text())
+    print(f"| Edges | Shards | {' | '.join(f'{cores} cores' for cores in CORES)} |\n" + "|---" * 5 + "|")
+    for scale in map(float, args.scales.split(",")):
+        edges, before = scale * manifest["edges"], projected_seconds(manifest, args.cores, scale, args)
+        times = (projected_seconds(manifest, cores, scale, args) for cores in CORES)
+        cells = " | ".join(f"{seconds / 60:.1f} min, {before / seconds:.1f} times" for seconds in times)
+        print(f"| {edges:,.0f} | {Layout(0).shard_count(edges):,} | {cells} |")
+
+
+if __name__ == "__main__":
+    main()
