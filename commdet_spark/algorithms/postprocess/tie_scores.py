@@ -7,7 +7,7 @@ import numpy as np
 
 from commdet_spark.graph.graph import LocalGraph
 from commdet_spark.kernels.arrays import Ints
-from commdet_spark.kernels.paths import Search, betweenness, reach
+from commdet_spark.kernels.paths import BreadthFirst, betweenness, reach
 from commdet_spark.kernels.ties import members_next_to
 
 LAST_STEP = 7
@@ -24,7 +24,7 @@ class EditablePartition:
         self.graph = graph
         self.labels = labels
         self.size = np.bincount(labels)
-        self.search = Search.over(graph.vertex_count)
+        self.search = BreadthFirst.over(graph.vertex_count)
         self.adjacency = graph.adjacency(weighted=False)
 
     def move(self, vertex: int, label: int) -> None:
