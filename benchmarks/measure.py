@@ -60,7 +60,7 @@ def _memory(root: psutil.Process) -> Memory:
         with suppress(psutil.Error):  # it has ended
             memory = process.memory_info()
             now, own = now._replace(resident=now.resident + memory.rss), memory.rss - memory.shared
-            if process.name() == "java":
+            if not process.name().startswith("python"):  # Java, or a process that it is starting
                 continue
             if process is root or "jobs/" in " ".join(process.cmdline()[:2]):
                 now = now._replace(driver=memory.rss, driver_own=own)

@@ -2,8 +2,8 @@
 
     python -m benchmarks.project RESULT/_manifest.json --cores 2
 
-The tasks' time divides among the cores, up to one a shard. The rest stays: the time without a task, the
-driver's traffic, and a delay for each step. All but that delay grow in step with the graph.
+The tasks' time, and Spark's own for each task, divide among the cores, up to one a shard. The rest stays: the
+time without a task, the driver's traffic, and a delay for each step. A speed-up is over the run's own pace.
 """
 
 import argparse
@@ -14,18 +14,21 @@ from typing import Any
 from commdet_spark.graph.layout import Layout
 
 CORES = (16, 64, 256)
+# From the stand-in in 256 shards on a standalone cluster: see the sizing guide.
+SECONDS_PER_TASK = 0.1
+TRAFFIC_ON_A_CLUSTER = 1.5  # times that of a local master
+
+
+def total(manifest: dict[str, Any], *keys: str) -> float:
+    return sum(stage[key] for stage in manifest["stages"] for key in keys)
 
 
 def projected_seconds(manifest: dict[str, Any], cores: int, scale: float, args: argparse.Namespace) -> float:
-    def total(*keys: str) -> float:
-        return sum(stage[key] for stage in manifest["stages"] for key in keys)
-
-    shards = Layout(0).shard_count(scale * manifest["edges"])
-    tasks = total("task_seconds") * args.cores / min(cores, shards)
-    driver = (
-        total("seconds") - total("task_seconds") + total("bytes_sent", "bytes_collected") / args.bandwidth
-    )
-    return scale * (tasks + driver) + total("steps") * args.delay
+    shards, steps = Layout(0).shard_count(scale * manifest["edges"]), total(manifest, "steps")
+    tasks = scale * total(manifest, "task_seconds") * args.cores + steps * shards * SECONDS_PER_TASK
+    idle = total(manifest, "seconds") - total(manifest, "task_seconds")
+    traffic = TRAFFIC_ON_A_CLUSTER * total(manifest, "bytes_sent", "bytes_collected") / args.bandwidth
+    return tasks / min(cores, shards) + scale * (idle + traffic) + steps * args.delay
 
 
 def main() -> None:
@@ -39,7 +42,7 @@ def main() -> None:
     manifest = json.loads(args.manifest.read_text())
     print(f"| Edges | Shards | {' | '.join(f'{cores} cores' for cores in CORES)} |\n" + "|---" * 5 + "|")
     for scale in map(float, args.scales.split(",")):
-        edges, before = scale * manifest["edges"], projected_seconds(manifest, args.cores, scale, args)
+        edges, before = scale * manifest["edges"], scale * total(manifest, "seconds")
         times = (projected_seconds(manifest, cores, scale, args) for cores in CORES)
         cells = " | ".join(f"{seconds / 60:.1f} min, {before / seconds:.1f} times" for seconds in times)
         print(f"| {edges:,.0f} | {Layout(0).shard_count(edges):,} | {cells} |")
