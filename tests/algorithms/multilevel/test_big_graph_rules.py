@@ -135,7 +135,7 @@ def test_labels_past_the_last_vertex_do_not_wrap():
     assert compacted(shifted(np.array([5, 1, 5], np.int32), most)).tolist() == [0, 1, 0]
 
 
-@pytest.mark.parametrize("name", ["blurred", "hyperbolic"])
+@pytest.mark.parametrize("name", ["blurred", "rmat"])
 @pytest.mark.parametrize("resolution", [0.02, 0.3])
 def test_levels_that_would_hardly_shrink_are_left_out_at_next_to_no_loss(monkeypatch, name, resolution):
     graph, collapsed, next_level = shape(name, seed=5, scale=0.02)[0], [], louvain.next_level
