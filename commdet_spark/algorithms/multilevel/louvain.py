@@ -33,7 +33,7 @@ from commdet_spark.progress import report_step
 EDGES_WORTH_REPORTING = 100_000
 # Above this size, work that is unlikely to gain is left out.
 COSTLY_EDGES = 4_000_000
-LEAST_MERGED = 0.05  # of a level's weight
+LEAST_MERGED = 0.01  # of a level's weight
 MOST_LEVELS = 5  # that one run adds to the hierarchy, in which each costs a number for every vertex
 
 
