@@ -1,7 +1,6 @@
 """The rules for big graphs, on generated graphs of several shapes that are made to follow them."""
 
 import random
-from dataclasses import replace
 from functools import cache
 from statistics import median
 
@@ -136,19 +135,21 @@ def test_labels_past_the_last_vertex_do_not_wrap():
 
 
 @pytest.mark.parametrize("name", ["blurred", "rmat"])
-@pytest.mark.parametrize("resolution", [0.02, 0.3])
-def test_levels_that_would_hardly_shrink_are_left_out_at_next_to_no_loss(monkeypatch, name, resolution):
+def test_levels_that_would_hardly_shrink_are_left_out_at_next_to_no_loss(monkeypatch, name):
     graph, collapsed, next_level = shape(name, seed=5, scale=0.02)[0], [], louvain.next_level
-    objective = Objective(np.ones((graph.vertex_count, 1)), ((resolution,),), 1.0, graph.total_weight)
-    objective = replace(objective, offset=resolution * graph.vertex_count / 2)
+    n = graph.vertex_count
+
+    def quality_at(resolution):
+        cpm = Objective(np.ones((n, 1)), ((resolution,),), 1.0, graph.total_weight, resolution * n / 2)
+        labels = find_partition(graph, Options(algorithm="louvain"), objective=cpm).labels
+        return cpm.quality(graph, compacted(labels))
 
     def found():
         collapsed.clear()
-        labels = find_partition(graph, Options(algorithm="louvain"), objective=objective).labels
-        return objective.quality(graph, compacted(labels)), len(collapsed)
+        return np.array([quality_at(resolution) for resolution in (0.005, 0.02, 0.3)]), len(collapsed)
 
     monkeypatch.setattr(louvain, "next_level", lambda *level: collapsed.append(1) or next_level(*level))
-    quality, levels = found()
+    qualities, levels = found()
     monkeypatch.setattr(louvain, "LEAST_MERGED", 0)
-    full_quality, all_levels = found()
-    assert levels < all_levels and quality >= 0.999 * full_quality
+    full_qualities, all_levels = found()
+    assert levels < all_levels and (qualities >= 0.999 * full_qualities).all()
