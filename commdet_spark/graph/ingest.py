@@ -33,9 +33,8 @@ from commdet_spark.kernels.arrays import Bools, Ints
 
 T = TypeVar("T")
 
-ID_BYTES_SENT_AT_ONCE = (
-    64 << 20
-)  # by all parts together; more are merged by a shuffle, and stay with the tasks
+# By all parts together. More are merged by a shuffle, and stay with the tasks.
+ID_BYTES_SENT_AT_ONCE = 64 << 20
 # Where the ends are not alike, a target is sampled under another key, so that (1, 2) differs from (2, 1).
 TARGET_MARK = np.int64(0x5851F42D4C957F2D)
 

@@ -47,9 +47,14 @@ def sample_edges(src: Ints, dst: Ints) -> EdgeSample:
 
 
 def merge_samples(samples: Sequence[EdgeSample]) -> EdgeSample:
-    hashes, first = np.unique(joined([sample.hashes for sample in samples], np.int64), return_index=True)
+    hashes = joined([sample.hashes for sample in samples], np.int64)
     ends = np.hstack([np.empty((2, 0), np.int64), *(sample.ends for sample in samples)])
-    return EdgeSample(hashes[:SAMPLE_EDGES], ends[:, first[:SAMPLE_EDGES]])
+    # Sorting without the positions is far quicker, and tells which few need theirs.
+    ascending = np.sort(hashes)
+    firsts = np.flatnonzero(np.diff(ascending, prepend=-1))[:SAMPLE_EDGES]
+    low = np.flatnonzero(hashes <= ascending[firsts].max(initial=-1))
+    hashes, first = np.unique(hashes[low], return_index=True)
+    return EdgeSample(hashes, ends[:, low[first]])
 
 
 @dataclass(frozen=True)

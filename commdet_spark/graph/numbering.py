@@ -17,7 +17,7 @@ from commdet_spark.graph.sides import NO_SIDE
 from commdet_spark.graph.vertices import Vertices, side_needed
 from commdet_spark.kernels.arrays import Bools, Floats, Ints
 from commdet_spark.kernels.csr import NO_EDGES, Edges, joined, joined_edges
-from commdet_spark.kernels.hashing import look_up, position_table, take_from
+from commdet_spark.kernels.hashing import direct_table, look_up, position_table, take_from
 
 
 class Numbering:
@@ -36,8 +36,7 @@ class Numbering:
         if span > DENSE * len(keys):
             self._keys, self._table = keys, position_table(keys)
         elif span > len(keys) or not integers:
-            self._table = np.zeros(span, np.int32)
-            self._table[np.subtract(keys, self._low, dtype=np.int64)] = np.arange(len(keys), dtype=np.int32)
+            self._table = direct_table(keys, self._low, span)
 
     def numbers(self, ids: Ids) -> Ints:
         keys = keys_of(ids, self._salt)

@@ -7,32 +7,42 @@ from commdet_spark.kernels.csr import Edges
 from commdet_spark.kernels.jit import inlined, kernel, prefetch
 
 
+@inlined
+def highest_label(labels: Ints) -> int:
+    highest = np.int32(-1)
+    for at in range(np.uint64(len(labels))):
+        highest = max(highest, labels[at])
+    return int(highest)
+
+
 @kernel
 def compact(labels: Ints) -> tuple[Ints, Ints]:
     """Number the labels from 0 in order of smallest member. Returns the new labels, and those members."""
-    highest = -1
-    for label in labels:
-        highest = max(highest, label)
-    numbers = np.zeros(highest + 1, np.int32)  # from 1, so that untouched memory serves as "none"
-    compacted, smallest = np.empty(len(labels), np.int32), np.empty(highest + 2, np.int32)
-    count = 0
-    for vertex in range(len(labels)):
+    compacted = labels.astype(np.int32)
+    smallest = np.empty(highest_label(labels) + 2, np.int32)
+    # As far as they are in order already, which is often to the end, they need no table.
+    count = in_order = 0
+    while in_order < len(labels) and labels[in_order] <= count:
+        smallest[count] = in_order
+        count += labels[in_order] == count
+        in_order += 1
+    numbers = np.zeros(len(smallest) * (in_order < len(labels)), np.int32)  # from 1, so that 0 is "none"
+    for number in range(min(count, len(numbers))):
+        numbers[number] = number + 1
+    for vertex in range(in_order, len(labels)):
         prefetch(numbers, labels[min(vertex + 24, len(labels) - 1)])
-        number = numbers[labels[vertex]]
-        smallest[count] = vertex
-        count += not number
-        numbers[labels[vertex]] = number = number if number else count
-        compacted[vertex] = number - 1
+        label = np.uint32(labels[vertex])
+        if not numbers[label]:
+            smallest[count], numbers[label] = vertex, count + 1
+            count += 1
+        compacted[vertex] = numbers[label] - 1
     return compacted, smallest[:count]
 
 
 @kernel
 def sum_by_label(labels: Ints, rows: np.ndarray) -> Floats:
     """Add up the rows of a matrix that have the same label."""
-    highest = -1
-    for label in labels:
-        highest = max(highest, label)
-    sums = np.zeros((highest + 1, rows.shape[1]))
+    sums = np.zeros((highest_label(labels) + 1, rows.shape[1]))
     for vertex in range(len(labels)):
         prefetch(sums, np.int64(labels[min(vertex + 24, len(labels) - 1)]) * rows.shape[1])
         for column in range(rows.shape[1]):
@@ -89,9 +99,7 @@ def sizes_of(labels: Ints, count: int) -> Ints:
 @kernel
 def expand(supernodes: Ints, above: Ints) -> Ints:
     """Return each supernode's entry in `above`. Those beyond its end get new labels of their own."""
-    count = 0
-    for label in above:
-        count = max(count, label + 1)
+    count = highest_label(above) + 1
     labels = np.empty(len(supernodes), np.int32)
     for vertex in range(len(supernodes)):
         supernode = supernodes[vertex]

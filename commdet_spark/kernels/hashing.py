@@ -89,6 +89,15 @@ def mark(seen: Bools, values: Ints, low: int) -> None:
 
 
 @kernel
+def direct_table(keys: Ints, low: int, size: int) -> Ints:
+    """Return a table whose entries `keys - low` are the positions of those keys."""
+    table = np.zeros(size, np.int32)
+    for position in range(len(keys)):
+        table[np.uint64(keys[position] - low)] = position
+    return table
+
+
+@kernel
 def take_from(table: Ints, values: Ints, low: int) -> Ints:
     """Return the entries `values - low`."""
     taken = np.empty(len(values), table.dtype)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from commdet_spark.kernels.arrays import Ints
 from commdet_spark.kernels.csr import Edges, Shard
 from commdet_spark.kernels.jit import inlined, kernel
 
@@ -27,6 +28,18 @@ def arcs_from(shard: Shard, sources: np.ndarray) -> Edges:
                 src[count], dst[count] = first + row, indices[arc]
                 count += weights[arc] > 0 if len(weights) else True
     return Edges(src[:count], dst[:count], np.empty(0))
+
+
+@kernel
+def grow_trees(trees: np.ndarray, arcs: Edges) -> Ints:
+    """Give each arc's head its tail's tree, unless it is in one. Returns the heads that were in none."""
+    reached, count = np.empty(len(arcs.dst), np.int32), 0
+    for arc in range(len(arcs.dst)):
+        head = arcs.dst[arc]
+        if not trees[head]:
+            trees[head], reached[count] = trees[arcs.src[arc]], head
+            count += 1
+    return reached[:count]
 
 
 @kernel

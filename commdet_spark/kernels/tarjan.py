@@ -162,6 +162,13 @@ def sum_by_block(block: Ints, is_cut: Bools, values: np.ndarray, count: int) -> 
 
 
 @kernel
+def keep_blocks(block: Ints, kept: Bools) -> None:
+    """Give the block -1 to the vertices of all others."""
+    for vertex in range(len(block)):
+        block[vertex] = block[vertex] if block[vertex] >= 0 and kept[block[vertex]] else -1
+
+
+@kernel
 def cycles_of(tree: BlockTree) -> Edges:
     """Return the fewest edges with the same blocks: a cycle through each. A bridge comes twice."""
     home, head = tree
