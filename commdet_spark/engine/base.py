@@ -54,12 +54,24 @@ Inputs: TypeAlias = "Parts | Splits | DataFrame"
 
 @dataclass
 class Usage:
-    """What an engine's steps have cost so far. A step is one `run` or `store`."""
+    """What an engine's steps have cost so far. A step is one `run`, `feed` or `store`."""
 
     steps: int = 0
     bytes_sent: int = 0  # from the driver to the tasks, counting once what all of them get
     bytes_collected: int = 0  # from the tasks to the driver
     task_seconds: float = 0.0  # the time in which at least one task was running
+    startup_seconds: float = 0.0  # the rest of the first step, in which Spark starts its Python workers
+
+    def count_step(self, seconds: float, periods: Iterable[tuple[float, float]]) -> None:
+        """Count a step that took so long, given when each of its tasks began and ended."""
+        covered, reached = 0.0, 0.0
+        for start, end in sorted(periods):
+            covered += max(end - max(start, reached), 0.0)
+            reached = max(reached, end)
+        if not self.steps:
+            self.startup_seconds = max(seconds - covered, 0.0)
+        self.steps += 1
+        self.task_seconds += covered
 
 
 class Engine(ABC):
@@ -77,6 +89,16 @@ class Engine(ABC):
     def run(self, inputs: Inputs, task: Callable[..., T], *shared: Any) -> list[T]:
         """Return `task(values, *shared)` for each input, in order. `values` is an iterator."""
 
+    def feed(
+        self, inputs: Inputs, consume: Callable[[T], object], task: Callable[..., T], *shared: Any
+    ) -> None:
+        """Do as `run`, but hand each result to `consume`, in order.
+
+        That may be on another thread, while later tasks still run. So it must not change what is `shared`.
+        """
+        for result in self.run(inputs, task, *shared):
+            consume(result)
+
     @abstractmethod
     def store(
         self, inputs: Inputs, task: Callable[..., T], *shared: Any, parts: int | None = None
@@ -92,6 +114,9 @@ class Engine(ABC):
         The driver may change them between steps, and only the changes travel.
         """
         return value
+
+    def reserve(self, size: int) -> None:  # noqa: B027
+        """Get ready to `share` so many bytes. It is for another thread, while tasks run."""
 
     @abstractmethod
     def table(self, pieces: Parts, schema: pa.Schema) -> "DataFrame | Iterator[pa.Table]":

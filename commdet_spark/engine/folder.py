@@ -4,104 +4,30 @@ Parts, shared values and results are flat files, which readers map into memory. 
 each, however many workers use it, and a worker keeps nothing from one task to the next.
 """
 
-import mmap
-import os
 import shutil
 import tempfile
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from threading import Thread
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+from weakref import WeakSet
 
 import numpy as np
 
 from commdet_spark.engine import flat
 from commdet_spark.engine.base import Inputs, Parts, Splits
 from commdet_spark.engine.saving import SavesToDisk
-from commdet_spark.engine.sharing import SharedFile, SharedFiles
-from commdet_spark.engine.threads import on_one_core
-from commdet_spark.errors import RunError, UserError
+from commdet_spark.engine.sharing import Region, SharedFile
+from commdet_spark.engine.step import OWN_PART, SHARED, Call, Collector, FileParts, Outcome, Step
+from commdet_spark.errors import RunError
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 T = TypeVar("T")
-
-OWN_PART = -1
-MOST_MAPPED = 128  # of a part's values, or a step's results; each mapping holds a file open
-SLOW_TO_REMOVE = 64 << 20  # the next step does not wait for so many bytes to be freed
-
-
-class FileParts(Parts):
-    """Each task's values lie in one file. `places` has the file, offset and size of each, by part."""
-
-    def __init__(self, folder: Path, files: list[str], places: np.ndarray, starts: np.ndarray) -> None:
-        self.folder, self.files, self.places, self.starts = folder, files, places, starts
-        self.count = len(starts) - 1
-
-    def values(self, part: int) -> Iterator[Any]:
-        places = self.places[self.starts[part] : self.starts[part + 1]].tolist()
-        for file, offset, size in places:
-            yield flat.read(self.folder / self.files[file], offset, size, mapped=len(places) <= MOST_MAPPED)
-
-    def release(self) -> None:
-        if self.places[:, 2].sum() < SLOW_TO_REMOVE:
-            shutil.rmtree(self.folder, ignore_errors=True)
-        else:
-            Thread(target=shutil.rmtree, args=(self.folder, True), daemon=True).start()
-
-
-class _Call(NamedTuple):
-    inputs: FileParts | Splits | None  # None for a DataFrame
-    task: Callable[..., Any]
-    shared: tuple[Any, ...]
-    emits: bool
-
-
-class _Outcome(NamedTuple):
-    result: Any
-    error: Exception | None
-    file: str
-    emitted: list[tuple[int, int, int]]  # part, offset and size
-    began: float
-    ended: float
-
-
-@dataclass(frozen=True)
-class Step:
-    """What Spark carries to a worker. Calling it does one task, and leaves the outcome in the folder."""
-
-    folder: Path
-
-    def __call__(self, number: int, batches: Iterable[Any] = ()) -> None:
-        began, file = time.time(), f"{number}-{os.urandom(6).hex()}.values"
-        emitted: list[tuple[int, int, int]] = []
-        path = self.folder / f"{number}.outcome"
-        try:
-            with on_one_core():
-                result = self._work(number, batches, file, emitted)
-            flat.write(path, _Outcome(result, None, file, emitted, began, time.time()))
-        except (UserError, RunError, OSError) as error:  # Spark would wrap it in stack traces
-            (self.folder / file).unlink(missing_ok=True)
-            flat.write(path, _Outcome(None, error, file, [], began, time.time()))
-
-    def _work(self, number: int, batches: Iterable[Any], file: str, emitted: list) -> Any:
-        inputs, task, shared, emits = flat.read(self.folder / "call").attached(_mapped)
-        if inputs is not None:
-            batches = inputs.readers[number]() if isinstance(inputs, Splits) else inputs.values(number)
-        if not emits:
-            return task(iter(batches), *shared)
-        with open(self.folder / file, "wb") as sink:
-
-            def emit(part: int | None, value: Any) -> None:
-                emitted.append((OWN_PART if part is None else part, sink.tell(), flat.append(sink, value)))
-
-            return task(iter(batches), emit, *shared)
 
 
 class FolderEngine(SavesToDisk):
@@ -111,25 +37,33 @@ class FolderEngine(SavesToDisk):
         self._parent, self._numbers = parent, count()
         with self._explained():
             self.folder = Path(tempfile.mkdtemp(prefix="commdet-", dir=parent))
-        self._shared, self._named = SharedFiles(self.folder), set[Path]()
+            self._shared = SharedFile(self.folder / SHARED)
+        self._named = WeakSet[Region]()
 
     @abstractmethod
-    def call_each(self, step: Step, tasks: int) -> None:
-        """Have `step(number)` called for each number below `tasks`."""
+    def call_each(self, step: Step, tasks: int, done: Callable[[int], None]) -> None:
+        """Have `step(number)` called for each number below `tasks`. `done` may be told of each as it ends."""
 
     @abstractmethod
     def call_over(self, step: Step, frame: "DataFrame") -> None:
         """Have `step(number, batches)` called for each partition of a frame."""
 
     def run(self, inputs: Inputs, task: Callable[..., T], *shared: Any) -> list[T]:
-        folder, outcomes = self._step(inputs, task, shared, emits=False)
-        shutil.rmtree(folder, ignore_errors=True)
-        return [outcome.result for outcome in outcomes]
+        results: list[T] = []
+        self.feed(inputs, results.append, task, *shared)
+        return results
+
+    def feed(
+        self, inputs: Inputs, consume: Callable[[T], object], task: Callable[..., T], *shared: Any
+    ) -> None:
+        call = Call.of(inputs, task, shared, emits=False)
+        shutil.rmtree(self._step(inputs, call, lambda outcome: consume(outcome.result)), ignore_errors=True)
 
     def store(
         self, inputs: Inputs, task: Callable[..., T], *shared: Any, parts: int | None = None
     ) -> tuple[Parts, list[T]]:
-        folder, outcomes = self._step(inputs, task, shared, emits=True)
+        outcomes: list[Outcome] = []
+        folder = self._step(inputs, Call.of(inputs, task, shared, emits=True), outcomes.append)
         rows = [
             (own if part == OWN_PART else part, own, offset, size)
             for own, outcome in enumerate(outcomes)
@@ -144,49 +78,40 @@ class FolderEngine(SavesToDisk):
         with self._explained():
             return self._shared.share(value)
 
+    def reserve(self, size: int) -> None:
+        self._shared.reserve(size)
+
     def close(self) -> None:
+        self._shared.close()
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _name_of(self, file: SharedFile) -> Path:
+    def _name_of(self, region: Region) -> tuple[int, int]:
         """Tasks map the driver's own file, so a change to it is not sent at all."""
-        if file.path not in self._named:
-            self._named.add(file.path)
-            self.usage.bytes_sent += len(file)
-        return file.path
+        if region not in self._named:
+            self._named.add(region)
+            self.usage.bytes_sent += len(region)
+        return region.offset, len(region)
 
-    def _step(
-        self, inputs: Inputs, task: Callable[..., Any], shared: tuple, emits: bool
-    ) -> tuple[Path, list[_Outcome]]:
-        step = Step(self.folder / str(next(self._numbers)))
-        own = inputs if isinstance(inputs, FileParts | Splits) else None
+    def _step(self, inputs: Inputs, call: Call, consume: Callable[[Outcome], object]) -> Path:
+        step, began = Step(self.folder / str(next(self._numbers))), time.time()
         try:
-            with self._explained():
+            with self._explained(), Collector(step.folder, consume) as collector:
                 step.folder.mkdir()
-                call = self._shared.detached(_Call(own, task, shared, emits), self._name_of)
-                size = flat.write(step.folder / "call", call)
-                self.usage.bytes_sent += size
-                if own is None:
+                region = self._shared.written([*flat.pieces_of(self._shared.detached(call, self._name_of))])
+                flat.write(step.folder / "call", self._name_of(region))
+                if (own := call.inputs) is None:
                     self.call_over(step, inputs)  # type: ignore[arg-type]
                     numbers = sorted(int(path.stem) for path in step.folder.glob("*.outcome"))
                 elif numbers := list(range(len(own.readers) if isinstance(own, Splits) else own.count)):
-                    self.call_each(step, len(numbers))
-                return step.folder, self._collect(step.folder, numbers)
+                    self.call_each(step, len(numbers), collector.task_done)
+                collector.finish(numbers)
+                (step.folder / "call").unlink()
         except BaseException:
             shutil.rmtree(step.folder, ignore_errors=True)
             raise
-
-    def _collect(self, folder: Path, numbers: list[int]) -> list[_Outcome]:
-        outcomes = []
-        for path in (folder / f"{number}.outcome" for number in numbers):
-            self.usage.bytes_collected += path.stat().st_size
-            outcomes.append(flat.read(path, mapped=len(numbers) <= MOST_MAPPED))
-            path.unlink()
-            if outcomes[-1].error:
-                raise outcomes[-1].error
-        (folder / "call").unlink()
-        self.usage.steps += 1
-        self.usage.task_seconds += covered_time((outcome.began, outcome.ended) for outcome in outcomes)
-        return outcomes
+        self.usage.bytes_collected += collector.size
+        self.usage.count_step(time.time() - began, collector.periods)
+        return step.folder
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -197,17 +122,3 @@ class FolderEngine(SavesToDisk):
                 f"A task could not read or write a file: {error}\n"
                 f"If the disk is full, free some space: the run's working files are in {self._parent}."
             ) from error
-
-
-def _mapped(path: Path) -> memoryview:
-    with path.open("rb") as file:
-        return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
-
-
-def covered_time(intervals: Iterable[tuple[float, float]]) -> float:
-    """Return the length of the union of intervals."""
-    total, reached = 0.0, 0.0
-    for start, end in sorted(intervals):
-        total += max(end - max(start, reached), 0.0)
-        reached = max(reached, end)
-    return total

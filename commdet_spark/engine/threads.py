@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -68,6 +68,14 @@ def in_parallel(function: Callable[[Item], T], items: Iterable[Item]) -> list[T]
     return results
 
 
+def in_background(work: Callable[[], T]) -> Future[T]:
+    """Start work on a thread of its own."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    return future
+
+
 def _next_of(waiting: deque[T]) -> T | None:
     try:
         return waiting.popleft()
@@ -102,8 +110,8 @@ class ThreadEngine(SavesToDisk):
         else:
             assert isinstance(inputs, MemoryParts)
             results = in_parallel(lambda values: task(iter(values), *shared), inputs.values)
-        self.usage.steps += 1
-        self.usage.task_seconds += time.perf_counter() - began
+        ended = time.perf_counter()
+        self.usage.count_step(ended - began, [(began, ended)])
         return results
 
     def store(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -55,6 +55,11 @@ class Graph(ABC):
     def map(self, task: Callable[..., T], *shared: Any) -> list[T]:
         """Return `task(shard, *shared)` for each shard, in order. A task leaves `shared` as it found it."""
 
+    def feed(self, consume: Callable[[T], object], task: Callable[..., T], *shared: Any) -> None:
+        """Do as `map`, but hand each result to `consume`, as `Engine.feed` does."""
+        for result in self.map(task, *shared):
+            consume(result)
+
     @abstractmethod
     def derive(self, vertex_count: int, task: Callable[..., Edges], *shared: Any) -> "Graph":
         """Return the graph made of the edges that `task(shard, *shared)` gives. Release it after use."""
@@ -62,6 +67,13 @@ class Graph(ABC):
     def share(self, value: T) -> T:
         """Do as `Engine.share`: for arrays that go to many `map`s, or that are big and kept for long."""
         return value
+
+    def meanwhile(self, work: Callable[[], T]) -> Callable[[], T]:
+        """Have the driver do work of its own while the next tasks run. Call what is returned for the result.
+
+        The work must run no task itself, and what it reads must not change until then.
+        """
+        return cache(work)
 
     @abstractmethod
     def table(self, schema: pa.Schema, task: Callable[..., pa.Table], *shared: Any) -> PartTable:

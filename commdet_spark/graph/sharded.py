@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from commdet_spark.engine.base import Emit, Engine, Parts
 from commdet_spark.engine.tables import PartTable
-from commdet_spark.engine.threads import MemoryParts, ThreadEngine
+from commdet_spark.engine.threads import MemoryParts, ThreadEngine, in_background
 from commdet_spark.graph.building import (
     Figures,
     Piece,
@@ -66,8 +66,14 @@ class ShardedGraph(Graph):
     def map(self, task: Callable[..., T], *shared: Any) -> list[T]:
         return self.engine.run(self.parts, _on_shard, task, *shared)
 
+    def feed(self, consume: Callable[[T], object], task: Callable[..., T], *shared: Any) -> None:
+        self.engine.feed(self.parts, consume, _on_shard, task, *shared)
+
     def share(self, value: T) -> T:
         return self.engine.share(value)
+
+    def meanwhile(self, work: Callable[[], T]) -> Callable[[], T]:
+        return super().meanwhile(work) if self.engine.place == "driver" else in_background(work).result
 
     def derive(self, vertex_count: int, task: Callable[..., Edges], *shared: Any) -> Graph:
         layout = self.layout.coarser()

@@ -71,6 +71,7 @@ def stage_tables(claim: Publication, outcome: Outcome, stages: Stages, run_id: s
             claim.write_table(name, table)
         for future in writing:
             future.result()
+        stages.end_saving(checked=True)
     outcome.manifest["idle_share"] = stages.idle_share
 
 

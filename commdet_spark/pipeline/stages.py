@@ -3,17 +3,21 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from commdet_spark.engine.base import Engine, Usage
+from commdet_spark.engine.threads import in_background
 from commdet_spark.progress import report_stage
 from commdet_spark.storage.workspace import Workspace
 
 log = logging.getLogger("commdet")
 
 Saved = tuple[dict[str, Any], dict[str, Any]]  # arrays, and facts that JSON can hold
+SAVED_MEANWHILE = 64 << 20  # the next stage does not wait for so many bytes to be saved
 
 
 class Stages:
@@ -21,12 +25,14 @@ class Stages:
         self.workspace = workspace
         self.engine: Engine | None = None  # once the run has one
         self.records: list[dict[str, Any]] = []
+        self._saving: Future[None] | None = None
 
     @property
     def idle_share(self) -> float:
-        """The share of the stages' time in which none of the engine's tasks was running."""
-        seconds, busy = (sum(record[key] for record in self.records) for key in ("seconds", "task_seconds"))
-        return round(max(1 - busy / seconds, 0.0), 3) if seconds else 0.0
+        """The share of the stages' time in which none of the engine's tasks was running, its start aside."""
+        keys = ("seconds", "startup_seconds", "task_seconds")
+        seconds, startup, busy = (sum(record[key] for record in self.records) for key in keys)
+        return round(max(1 - busy / (seconds - startup), 0.0), 3) if seconds > startup else 0.0
 
     def scratch(self, name: str) -> str | None:
         """Return a folder that the executors can write to, where the run has one."""
@@ -48,7 +54,10 @@ class Stages:
         log.info("%s: done in %.1f s, %s", name, record["seconds"], how)
 
     def _usage(self) -> dict[str, float]:
-        return asdict(self.engine.usage if self.engine else Usage())
+        return {
+            **asdict(self.engine.usage if self.engine else Usage()),
+            "driver_seconds": time.process_time(),
+        }
 
     def load(self, name: str) -> Saved | None:
         return self.workspace.load(name) if self.workspace else None
@@ -61,5 +70,15 @@ class Stages:
                 return saved
             saved = compute()
             if self.workspace:
-                self.workspace.save(name + basis, *saved)
+                self.end_saving(checked=True)
+                if sum(array.nbytes for array in saved[0].values()) < SAVED_MEANWHILE:
+                    self.workspace.save(name + basis, *saved)
+                else:
+                    self._saving = in_background(partial(self.workspace.save, name + basis, *saved))
             return saved
+
+    def end_saving(self, checked: bool = False) -> None:
+        """Wait for a stage that is still being saved. If `checked`, raise what went wrong with it."""
+        saving, self._saving = self._saving, None
+        if saving and (failure := saving.exception()) and checked:
+            raise failure

@@ -1,6 +1,6 @@
 """The folder engine on any Spark whose workers see the driver's disk, by the DataFrame API alone."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import pyarrow as pa
@@ -8,7 +8,8 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession
 
 from commdet_spark.engine.base import Parts
-from commdet_spark.engine.folder import FileParts, FolderEngine, Step
+from commdet_spark.engine.folder import FolderEngine
+from commdet_spark.engine.step import FileParts, Step
 from commdet_spark.spark.arrow import small_batches, spark_schema
 from commdet_spark.spark.failures import explained_failures
 from commdet_spark.spark.frames import map_batches
@@ -25,13 +26,13 @@ class SparkFolderEngine(FolderEngine):
         super().__init__(parent)
         self.spark, self._cores = spark, cores
 
-    def groups_of(self, tasks: int) -> int:
+    def _groups_of(self, tasks: int) -> int:
         """Return the number of Spark's tasks for so many of ours: whole rounds of the cores."""
         return min(tasks, -(-tasks // (self._cores * TASKS_IN_ONE)) * self._cores)
 
-    def call_each(self, step: Step, tasks: int) -> None:
+    def call_each(self, step: Step, tasks: int, done: Callable[[int], None]) -> None:
         with explained_failures():
-            groups = self.groups_of(tasks)
+            groups = self._groups_of(tasks)
             map_batches(
                 self._numbers_below(groups), partial(_call_each, step, tasks, groups), NOTHING
             ).collect()
@@ -52,16 +53,12 @@ def _numbers_in(batches: Iterable[pa.RecordBatch]) -> list[int]:
     return [number for batch in batches for number in batch["id"].to_pylist()]
 
 
-def call_group(step: Step, tasks: int, groups: int, group: int) -> None:
-    for number in range(group, tasks, groups):
-        step(number)
-
-
 def _call_each(
     step: Step, tasks: int, groups: int, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     for group in _numbers_in(batches):
-        call_group(step, tasks, groups, group)
+        for number in range(group, tasks, groups):
+            step(number)
     yield from ()
 
 

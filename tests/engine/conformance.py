@@ -1,5 +1,6 @@
 """What every engine must do. A test module subclasses `Conformance` and gives the fixture `engine`."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -40,6 +41,11 @@ def picked_in_pair(positions, pair):
 
 def hashed(arrays, kernel):
     return [kernel(array, array) for array in arrays]
+
+
+def slept(seconds):
+    time.sleep(total := sum(seconds))
+    return total
 
 
 def refuse(values):
@@ -97,6 +103,13 @@ class Conformance:
                 found = engine.run(parts, picked_in_pair, (array[3:], few))
                 assert found == [[step + 1, array[3], array[-1]], [step + 1, array[5]]]
                 assert step in (0, 3) or engine.usage.bytes_sent - before < 10_000
+
+    def test_results_are_fed_in_order_though_the_first_task_ends_last(self, engine):
+        fed = []
+        engine.feed(splits([0.2], [0], [0.01], []), fed.append, slept)
+        assert fed == [0.2, 0, 0.01, 0]
+        with pytest.raises(ZeroDivisionError):
+            engine.feed(splits([0.01], [0]), lambda seconds: 1 / seconds, slept)
 
     def test_a_task_s_refusal_arrives_as_it_was_raised(self, engine):
         with pytest.raises(UserError, match=r"^These values will not do\.$"):

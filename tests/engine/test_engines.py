@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from commdet_spark.engine import flat
+from commdet_spark.engine.base import Usage
 from commdet_spark.engine.machine import usable_cores
+from commdet_spark.engine.step import SHARED
 from commdet_spark.engine.threads import ThreadEngine, in_parallel
 from commdet_spark.spark.engines import engine_for
 from tests.engine.conformance import Conformance, keep, listed, splits
@@ -46,7 +48,7 @@ class TestLocalSpark(Conformance, Saving):
         with engine.store(splits([np.arange(10**6)]), keep)[0] as parts:
             assert engine.share(np.arange(10**6))[-1] == 10**6 - 1
             assert engine.run(parts, listed)[0][0][-1] == 10**6 - 1
-        assert list(engine.folder.iterdir()) == []
+        assert [file.name for file in engine.folder.iterdir()] == [SHARED]
         assert engine.usage.steps == 2 and 8e6 < engine.usage.bytes_collected < 8.1e6
 
 
@@ -83,3 +85,12 @@ def test_work_that_lasts_is_shared_and_either_thread_s_failure_is_raised(failing
     with pytest.raises(ZeroDivisionError):
         in_parallel(meet, [0, 1])
     assert in_parallel(meet, [failing + 1, failing + 2]) == [1, 0.5]
+
+
+@given(st.lists(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 9)), max_size=6), min_size=1))
+def test_usage_counts_the_seconds_with_a_task_and_only_the_first_step_s_others_as_the_start(steps):
+    usage = Usage()
+    for tasks in steps:
+        usage.count_step(40, [(began, began + length) for began, length in tasks])
+    busy = [len({began + second for began, length in tasks for second in range(length)}) for tasks in steps]
+    assert (usage.steps, usage.task_seconds, usage.startup_seconds) == (len(steps), sum(busy), 40 - busy[0])

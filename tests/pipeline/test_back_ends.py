@@ -43,8 +43,13 @@ def test_the_manifest_has_each_stage_s_traffic(on_spark):
     manifest = on_spark(TWO_TRIANGLES, *IN_SHARDS, "--passes", 0).manifest
     stages = {stage["name"]: stage for stage in manifest["stages"]}
     assert 0 < manifest["idle_share"] < 1
+    seconds, startup, busy = (
+        sum(stage[key] for stage in stages.values()) for key in ("seconds", "startup_seconds", "task_seconds")
+    )
+    assert manifest["idle_share"] == pytest.approx(1 - busy / (seconds - startup), abs=0.001)
+    assert 0 < startup == stages["read"]["startup_seconds"]
     work = stages["communities"]
-    assert min(work["steps"], work["bytes_sent"], work["bytes_collected"]) > 0
+    assert min(work["steps"], work["bytes_sent"], work["bytes_collected"], work["driver_seconds"]) > 0
     assert 0 < work["task_seconds"] <= work["seconds"] and stages["write"]["steps"] == 1  # the edges
 
 

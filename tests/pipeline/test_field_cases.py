@@ -17,6 +17,7 @@ from commdet_spark import UserError, detect_communities
 from commdet_spark.algorithms.multilevel.moving import move_vertices
 from commdet_spark.algorithms.multilevel.search import Search
 from commdet_spark.cli import main
+from commdet_spark.engine.step import SHARED
 from commdet_spark.options import Options
 from commdet_spark.pipeline.loading import load_graph
 from commdet_spark.readers import InputOptions
@@ -160,23 +161,24 @@ def test_a_hub_of_a_million_neighbours(anywhere):
 
 
 def test_a_hundred_supersteps_build_up_nothing(spark):
-    """Each is one job of one stage over the same files, so none can cost more than the first."""
+    """Each is over the same files, in a job of one stage, so none can cost more than the first."""
     context, ring = spark.sparkContext, nx.ring_of_cliques(30, 4)
     edges, options = (
         spark.createDataFrame(list(ring.edges), ["src", "dst"]),
         Options(driver_edges=0, shards=2),
     )
     with load_graph(spark, edges, InputOptions(), options) as loaded:
+        context.setJobGroup("supersteps", "")
+        spark.range(1).collect()  # so that the job of the loading ends
         search, engine = Search(loaded.graph, options), loaded.engine
         files, steps = set(engine.folder.rglob("*")), engine.usage.steps
-        context.setJobGroup("supersteps", "")
         while engine.usage.steps < steps + 100:
             labels = move_vertices(loaded.graph, search.attributes, None, search.how.phase("moving"))
             assert len(set(labels.tolist())) < len(ring)
-        assert set(engine.folder.rglob("*")) == files
+        assert set(engine.folder.rglob("*")) == files and (engine.folder / SHARED).stat().st_size < 100_000
     tracker = context.statusTracker()
     jobs = tracker.getJobIdsForGroup("supersteps")
-    assert len(jobs) >= 90 and {len(tracker.getJobInfo(job).stageIds) for job in jobs} == {1}
+    assert len(jobs) > 1 and {len(tracker.getJobInfo(job).stageIds) for job in jobs} == {1}
 
 
 @in_both_places

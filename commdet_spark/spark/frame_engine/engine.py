@@ -6,6 +6,7 @@ tasks that miss a copy run again, with all that they need.
 """
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial, reduce
@@ -19,8 +20,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from commdet_spark.engine.base import Engine, Inputs, Parts, Splits
-from commdet_spark.engine.folder import covered_time
-from commdet_spark.engine.sharing import SharedFile, SharedFiles
+from commdet_spark.engine.sharing import Region, SharedFile
 from commdet_spark.errors import RunError
 from commdet_spark.spark.arrow import spark_schema, to_arrow
 from commdet_spark.spark.checkpoints import LOST_BLOCK, Checkpoints, FolderCheckpoints, read_rows, write_rows
@@ -74,8 +74,8 @@ class FrameEngine(Engine):
         self._live: set[int] = set()  # the things whose copies the hosts should keep
         self._held: set[FrameParts] = set()
         self._values: WeakSet[SharedValue] = WeakSet()
-        self._files = SharedFiles()
-        self._histories: WeakKeyDictionary[SharedFile, History] = WeakKeyDictionary()
+        self._file = SharedFile()
+        self._histories: WeakKeyDictionary[Region, History] = WeakKeyDictionary()
         self._standing: set[SharedValue] = set()
         self._steps_that_missed = self._most_tasks = 0
 
@@ -90,7 +90,10 @@ class FrameEngine(Engine):
             return self._surviving(self._work(inputs, task, shared, True, parts))
 
     def share(self, value: T) -> T:
-        return self._files.share(value)
+        return self._file.share(value)
+
+    def reserve(self, size: int) -> None:
+        self._file.reserve(size)
 
     def table(self, pieces: Parts, schema: pa.Schema) -> DataFrame:
         assert isinstance(pieces, FrameParts)
@@ -124,6 +127,7 @@ class FrameEngine(Engine):
     def close(self) -> None:
         """Free all that can be reached. What cannot goes with its session, or with the scratch folder."""
         self._histories.clear()
+        self._file.close()
         with suppress(Exception):
             for parts in list(self._held):
                 parts.release()
@@ -136,20 +140,20 @@ class FrameEngine(Engine):
     def _work(self, inputs: Inputs, task: Callable, shared: tuple, emits: bool, parts: int | None) -> _Work:
         standing: list[SharedValue] = []
 
-        def version_of(file: SharedFile) -> tuple[int, ...]:
-            history = self._histories.setdefault(file, History(self._shared))
-            history.update(file)
+        def version_of(region: Region) -> tuple[int, ...]:
+            history = self._histories.setdefault(region, History(self._shared))
+            history.update(region)
             standing.extend(history.sent)
             return tuple(value.serial for value in history.sent)
 
         readers = inputs.readers if isinstance(inputs, Splits) else None
-        call = self._shared(self._files.detached(Call(task, shared, readers, emits), version_of))
+        call = self._shared(self._file.detached(Call(task, shared, readers, emits), version_of))
         self._keep_current_versions()
         source: Any = inputs if readers is None else len(readers)
         return _Work(source, call, standing, emits, parts)
 
     def _keep_current_versions(self) -> None:
-        """Have the hosts drop what was sent of files that have since been freed, or sent anew."""
+        """Have the hosts drop what was sent of regions that have since been freed, or sent anew."""
         current = {value for history in list(self._histories.values()) for value in history.sent}
         for value in self._standing - current:
             self._live.discard(value.serial)
@@ -210,6 +214,7 @@ class FrameEngine(Engine):
         with ExitStack() as freeing, self._lending([work.call, *work.standing]):
             answers: dict[int, Answer] = {}
             kept: list[DataFrame] = []
+            began = time.time()
             for rows, sends_all in self._attempts(work, answers):
                 with ExitStack() as views:
                     rows = self._job(work, rows, sends_all, views)
@@ -218,8 +223,7 @@ class FrameEngine(Engine):
                         kept.append(rows)
                     answers |= self._answers(rows)
             ordered = [answers[number] for number in sorted(answers)]
-            self.usage.steps += 1
-            self.usage.task_seconds += covered_time(answer.period for answer in ordered)
+            self.usage.count_step(time.time() - began, [answer.period for answer in ordered])
             self._most_tasks = max(self._most_tasks, len(ordered))
             parts = self._stored(work, answers, kept, freeing) if work.emits else None
             return parts, [answer.result for answer in ordered]

@@ -1,4 +1,4 @@
-"""Keeping the hosts' copies of a shared file up to date, by sending only the words that have changed."""
+"""Keeping the hosts' copies of a shared region up to date, by sending only the words that have changed."""
 
 import mmap
 import os
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commdet_spark.engine import flat
-from commdet_spark.engine.sharing import SharedFiles
+from commdet_spark.engine.sharing import Region, SharedFile
 from commdet_spark.spark.frame_engine.host import Host
 
 WORDS_COMPARED_AT_ONCE = 1 << 20
@@ -21,24 +21,24 @@ class Patch(NamedTuple):
 
 
 class History:
-    """What was sent of one file: its words at some time, and the patches since."""
+    """What was sent of one region: its words at some time, and the patches since."""
 
     def __init__(self, send: Callable[[Any], Any]) -> None:
         self._send = send
         self.sent: list[Any] = []
         self._known = np.empty(0, np.int64)  # the words as the hosts have them
 
-    def update(self, file: mmap.mmap) -> None:
-        words = np.frombuffer(file, np.int64)
+    def update(self, region: Region) -> None:
+        words = np.frombuffer(region, np.int64)
         if not self.sent:
-            self.sent, self._known = [self._send(words)], SharedFiles().share(words)
+            self.sent, self._known = [self._send(words)], SharedFile().share(words)
         elif (patch := self._patch_to(words)) is None:
             self.sent, self._known[:] = [self._send(words)], words
         elif len(patch.places):
             self.sent, self._known[patch.places] = [*self.sent, self._send(patch)], patch.words
 
     def _patch_to(self, words: np.ndarray) -> Patch | None:
-        """Return None where the patches would outweigh the file, since a new host needs them all."""
+        """Return None where the patches would outweigh the region, since a new host needs them all."""
         kind = np.min_scalar_type(len(words))
         room = (words.nbytes - sum(patch.size for patch in self.sent[1:])) // (8 + kind.itemsize)
         changed = []
@@ -52,7 +52,7 @@ class History:
 
 
 def open_version(host: Host, serials: tuple[int, ...]) -> memoryview:
-    """Map a file as it is after some patches. Raises FileNotFoundError if the host lacks one of them."""
+    """Map a region as it is after some patches. Raises FileNotFoundError if the host lacks one of them."""
     names = [str(serials[0]), *(f"{serial}.patched" for serial in serials[1:])]
     with host.filling(str(serials[0])):  # only for its lock
         if not (host.folder / names[-1]).exists():
