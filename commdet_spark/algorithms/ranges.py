@@ -1,6 +1,6 @@
 """Using all cores for a pass over a graph on the driver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from commdet_spark.engine.threads import in_parallel
 from commdet_spark.graph.graph import Graph, LocalGraph
+from commdet_spark.kernels.arrays import Bools
 from commdet_spark.kernels.csr import slice_shard
 
 T = TypeVar("T")
@@ -22,3 +23,17 @@ def map_rows(graph: Graph, task: Callable[..., T], *shared: Any) -> list[T]:
     indptr, count = graph.shard.indptr, 1 + len(graph.shard.indices) // ARCS_PER_RANGE
     bounds = [*np.searchsorted(indptr, np.arange(count) * indptr[-1] // count).tolist(), graph.vertex_count]
     return in_parallel(lambda span: task(slice_shard(graph.shard, *span), *shared), pairwise(bounds))
+
+
+def feed_rows(graph: Graph, consume: Callable[[T], object], task: Callable[..., T], *shared: Any) -> None:
+    """Do as `graph.feed`, with the ranges of `map_rows`."""
+    if not isinstance(graph, LocalGraph):
+        graph.feed(consume, task, *shared)
+        return
+    for result in map_rows(graph, task, *shared):
+        consume(result)
+
+
+def joined_bits(parts: Iterable[tuple[np.ndarray, int]]) -> Bools:
+    """Join the packed bits that ranges of rows have sent, each with its number of rows."""
+    return np.concatenate([np.unpackbits(bits, count=size) for bits, size in parts]).view(np.bool_)

@@ -1,13 +1,16 @@
 """The stage that finds the communities, numbers them, and nests their levels."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from commdet_spark.algorithms.connectivity.blocks import Blocks
 from commdet_spark.algorithms.connectivity.overlaps import cut_vertex_memberships
 from commdet_spark.algorithms.multilevel.continuity import Earlier, warm_start
 from commdet_spark.algorithms.registry import METHODS
-from commdet_spark.graph.labels import by_falling_size, nested_levels
+from commdet_spark.engine.process import release_heap
+from commdet_spark.graph.graph import Graph
+from commdet_spark.graph.labels import Level, by_falling_size, nested_levels
 from commdet_spark.graph.partition import Memberships
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.options import Options
@@ -55,7 +58,9 @@ def communities_stage(
                 )
         partition = solve(loaded, chosen, blocks, start, known.fixed, stages.scratch("labels"))
         labels = graph.share(by_falling_size(partition.labels))
-        nested = nested_levels(partition.levels, labels, graph.share)
+        nesting = graph.meanwhile(partial(_nested, graph, partition.levels, labels))
+        memberships = partition.memberships_under(labels) or cut_vertex_memberships(graph, blocks, labels)
+        nested = nesting()
         partition.levels.clear()
         levels = {
             f"level {at}": level
@@ -66,7 +71,6 @@ def communities_stage(
             "community_level": len(nested) - 1,
             "details": partition.details_with(loaded.vertices.id_of),
         }
-        memberships = partition.memberships_under(labels) or cut_vertex_memberships(graph, blocks, labels)
         confidence = {} if partition.confidence is None else {"confidence": partition.confidence}
         return levels | memberships._asdict() | confidence, facts
 
@@ -81,3 +85,8 @@ def communities_stage(
         arrays.get("confidence"),
         facts["details"],
     )
+
+
+def _nested(graph: Graph, levels: list[Level], labels: Ints) -> list[Ints]:
+    release_heap()  # the search is over
+    return nested_levels(levels, labels, graph.share)

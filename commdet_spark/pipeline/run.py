@@ -14,6 +14,7 @@ from commdet_spark.algorithms.multilevel.continuity import match_communities
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import count_of, ranks
 from commdet_spark.kernels.arrays import Ints
+from commdet_spark.kernels.grouping import expand
 from commdet_spark.options import Options
 from commdet_spark.pipeline import tables, vertex_tables
 from commdet_spark.pipeline.communities import NumberedPartition, communities_stage
@@ -67,6 +68,9 @@ def find_communities(
     found = communities_stage(loaded, blocks, options, stages, previous, earlier, known)
 
     with stages.timed("measure", graph.place):
+        of_graph = graph.meanwhile(
+            lambda: block_figures(blocks) | triangle_figures(graph, triangles, counted_by)
+        )
         changes = match_communities(found.labels, earlier) if earlier else None
         count = count_of(found.labels)
         community_ids = changes.community[:count] if changes else np.arange(count)
@@ -79,7 +83,7 @@ def find_communities(
             made["edges"] = tables.edges_table(views.built, ids, views.directed)
         if loaded.rejected is not None:
             made["rejected"] = loaded.engine.table(loaded.rejected, REJECTED)
-        figures |= block_figures(blocks) | triangle_figures(graph, triangles, counted_by)
+        figures |= of_graph()
         figures |= {"fingerprint": loaded.fingerprint, "known_labels": known.digest}
         figures |= {"next_community_id": count, "previous": None}
         if previous and earlier and changes:
@@ -127,7 +131,7 @@ def _describe(
 
 def _community_edges(graph: Graph, labels: Ints, community_ids: Ints, resources: ExitStack) -> tables.Table:
     order = np.argsort(community_ids)  # in the order of their ids, so that src < dst
-    between = resources.enter_context(collapse(graph, ranks(order)[labels]))
+    between = resources.enter_context(collapse(graph, expand(labels, ranks(order))))
     if between.edge_count <= EDGES_STORED:
         between = between.gather()
     return tables.edges_table(between, pa.array(community_ids[order], pa.int64()))

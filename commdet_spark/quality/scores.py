@@ -28,14 +28,18 @@ class Scores:
 def score(graph: Graph, labels: Ints, resolution: float = 1.0) -> Scores:
     """Measure a partition whose labels run from 0, in one pass over the edges."""
     labels = for_kernels(labels, np.int32)
-    rows, arcs_inside = zip(*graph.map(weights_within, labels), strict=True)
     size = sizes_of(labels, count_of(labels)).astype(np.int64)
-    internal, boundary, first = np.zeros(len(size)), np.zeros(len(size)), 0
-    for within in rows:
-        span, first = slice(first, first + len(within)), first + len(within)
+    internal, boundary, first, arcs_inside = np.zeros(len(size)), np.zeros(len(size)), 0, 0
+
+    def add(answer: tuple[Floats, int]) -> None:
+        nonlocal first, arcs_inside
+        within, arcs = answer
+        span, first, arcs_inside = slice(first, first + len(within)), first + len(within), arcs_inside + arcs
         within = with_loops(within, graph.loops[span])
         add_by_label(internal, labels[span], within / 2)
         add_by_label(boundary, labels[span], graph.strength[span] - within)
+
+    graph.feed(add, weights_within, labels)
     strength = 2 * internal + boundary
 
     weight = graph.total_weight or 1.0
@@ -44,7 +48,7 @@ def score(graph: Graph, labels: Ints, resolution: float = 1.0) -> Scores:
     smaller_side = np.maximum(np.minimum(strength, 2 * weight - strength), boundary)
     return Scores(
         modularity=float(shares.sum()),
-        performance=_performance(size, sum(arcs_inside) // 2, graph.edge_count),
+        performance=_performance(size, arcs_inside // 2, graph.edge_count),
         coverage=float(internal.sum() / weight),
         size=size,
         internal_weight=internal,

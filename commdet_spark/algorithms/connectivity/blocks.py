@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from commdet_spark.algorithms.connectivity.core import blocks_around, find_core
+from commdet_spark.algorithms.connectivity.order import in_order
 from commdet_spark.algorithms.ranges import map_rows
 from commdet_spark.graph.graph import Graph
-from commdet_spark.graph.labels import falling_ranks
 from commdet_spark.kernels.arrays import Bools, Ints
 from commdet_spark.kernels.certificate import EDGES_PER_VERTEX, NOBODY, Known, novel_edges
 from commdet_spark.kernels.csr import NO_INTS, Edges, Shard, joined_edges, whole_shard
 from commdet_spark.kernels.cut_shares import CutShares, cut_shares
 from commdet_spark.kernels.grouping import sizes_of
-from commdet_spark.kernels.tarjan import BlockTree, block_keys, cycles_of, find_block_tree
+from commdet_spark.kernels.tarjan import BlockTree, cycles_of, find_block_tree
 from commdet_spark.progress import report_step
 
 # The blocks of fewer take the driver less time than a core takes the shards.
@@ -86,21 +86,20 @@ def members_among(tree: BlockTree, vertices: slice) -> tuple[Ints, Ints]:
 
 
 def find_blocks(graph: Graph) -> Blocks:
-    tree, separated = _block_tree(graph)
-    return Blocks(_in_order(tree), separated)
-
-
-def _block_tree(graph: Graph) -> tuple[BlockTree, Ints]:
     """The driver works on a few edges a vertex at most: all of a sparse graph's, or those around a core."""
     most_edges = EDGES_PER_VERTEX * graph.vertex_count
     if graph.edge_count <= most_edges:
-        return find_block_tree(graph.gather().shard, NO_INTS)
+        return _numbered(*find_block_tree(graph.gather().shard, NO_INTS))
     if graph.vertex_count >= VERTICES_WORTH_A_CORE:
         core = find_core(graph)
         report_step(f"blocks: {np.count_nonzero(core):,} vertices are in one")
         if graph.degree.sum(where=~core, dtype=np.int64) <= most_edges:
-            return blocks_around(graph, core)
-    return _by_certificate(graph)
+            return Blocks(*blocks_around(graph, core))
+    return _numbered(*_by_certificate(graph))
+
+
+def _numbered(tree: BlockTree, separated: Ints) -> Blocks:
+    return Blocks(in_order(tree), separated)
 
 
 def _by_certificate(graph: Graph) -> tuple[BlockTree, Ints]:
@@ -126,12 +125,3 @@ def _by_certificate(graph: Graph) -> tuple[BlockTree, Ints]:
 def _novel(graph: Graph, known: Known) -> tuple[Edges, bool]:
     edges, complete = zip(*map_rows(graph, novel_edges, known), strict=True)
     return joined_edges(edges), all(complete)
-
-
-def _in_order(tree: BlockTree) -> BlockTree:
-    sizes, keys = block_keys(tree)
-    by_members = np.argsort(keys)
-    numbers, head = np.full(len(keys) + 1, -1, np.int32), np.empty_like(tree.head)  # -1 stays -1
-    numbers[by_members] = falling_ranks(sizes[by_members])
-    head[numbers[:-1]] = tree.head
-    return BlockTree(numbers[tree.home], head)

@@ -7,11 +7,13 @@ in a block is in it too. Where paths are short, a few steps settle nearly all of
 
 import numpy as np
 
-from commdet_spark.algorithms.ranges import map_rows
+from commdet_spark.algorithms.connectivity.order import in_order
+from commdet_spark.algorithms.ranges import feed_rows, joined_bits, map_rows
 from commdet_spark.graph.graph import Graph
 from commdet_spark.kernels.arrays import Bools, Ints
 from commdet_spark.kernels.csr import UNWEIGHTED, Edges, Shard, joined_edges, whole_shard
-from commdet_spark.kernels.reach import arcs_from, rows_between
+from commdet_spark.kernels.grouping import chosen_first
+from commdet_spark.kernels.reach import arcs_from, grow_trees, rows_between
 from commdet_spark.kernels.tarjan import BlockTree, find_block_tree
 
 # These decide only how soon the blocks are found.
@@ -31,32 +33,34 @@ def find_core(graph: Graph) -> Bools:
 
 
 def blocks_around(graph: Graph, core: Bools) -> tuple[BlockTree, Ints]:
-    """Return the blocks, and each vertex's `separated`, from only the edges that have an end outside a core.
+    """Return the blocks in order, and each vertex's `separated`, from the edges with an end outside a core.
 
-    The core shrinks to a cycle through its vertices that have such an edge, and one that stands for the rest.
-    The core must have two vertices or more.
+    The core shrinks to its vertices that have such an edge and the first two others, of which one stands for
+    the rest. Two of those are joined to all, which makes them one block. So a core must have two vertices.
     """
     src, dst, _ = _arcs_from(graph, ~core)
     kept = ~core
     kept[dst] = True
-    stand_in = np.flatnonzero(~kept)[
-        :2
-    ].copy()  # a second, so that the cycle has an edge whatever else it has
-    kept[stand_in] = True
-    vertices, number = np.flatnonzero(kept).astype(np.int32), np.cumsum(kept, dtype=np.int32) - 1
-    ring = np.flatnonzero(core[vertices]).astype(np.int32)
-    edges = [Edges(number[src], number[dst], UNWEIGHTED), Edges(ring, np.roll(ring, 1), UNWEIGHTED)]
+    stand_in = kept.argmin()
+    for _ in range(2):
+        kept[kept.argmin()] = True
+    vertices, number = np.flatnonzero(kept).astype(np.int32), chosen_first(kept)
+    shrunk, left_out = np.flatnonzero(core[vertices]).astype(np.int32), len(kept) - len(vertices)
+    edges = [Edges(number[src], number[dst], UNWEIGHTED)]
+    edges += [Edges(shrunk[at:], np.full_like(shrunk[at:], shrunk[at - 1]), UNWEIGHTED) for at in (1, 2)]
     stands_for = np.ones(len(vertices), np.int32)
-    stands_for[number[stand_in[:1]]] += len(kept) - len(vertices)
-    (home, head), separated = find_block_tree(whole_shard(edges, len(vertices)), stands_for)
-    one, other = ring[:2]
-    of_core = home[other] if home[one] < 0 or (home[other] >= 0 and head[home[other]] == one) else home[one]
-    tree, all_separated = (
-        BlockTree(np.full(len(kept), of_core, np.int32), vertices[head]),
-        np.zeros_like(number),
-    )
-    tree.home[vertices], all_separated[vertices] = home, separated
-    return tree, all_separated
+    stands_for[number[stand_in]] += left_out
+    tree, separated = find_block_tree(whole_shard(edges, len(vertices)), stands_for)
+    home, head = tree = in_order(tree, _block_of(tree, *shrunk[:2]), by=left_out)
+    homes, all_separated = np.full_like(number, _block_of(tree, *shrunk[:2])), np.zeros_like(number)
+    homes[vertices], all_separated[vertices] = home, separated
+    return BlockTree(homes, vertices[head]), all_separated
+
+
+def _block_of(tree: BlockTree, one: int, other: int) -> int:
+    """Return the block that two vertices share."""
+    home, head = tree
+    return home[other] if home[one] < 0 or (home[other] >= 0 and head[home[other]] == one) else home[one]
 
 
 def _two_trees(graph: Graph) -> np.ndarray:
@@ -68,19 +72,25 @@ def _two_trees(graph: Graph) -> np.ndarray:
     if len(neighbours):
         trees[neighbours[degree[neighbours].argmax()]] = 2
     fronts = [np.flatnonzero(trees == tree) for tree in (1, 2)]
+    sizes = list(map(len, fronts))
     for _ in range(MOST_STEPS):
         growing = np.zeros(n, np.bool_)
-        for tree, front in enumerate(fronts, 1):
-            if np.count_nonzero(trees == tree) < max(TREE_SHARE * n, 2):
+        for size, front in zip(sizes, fronts, strict=True):
+            if size < max(TREE_SHARE * n, 2):
                 growing[front[: 1 + np.searchsorted(np.cumsum(degree[front]), 4 * TREE_SHARE * n)]] = True
         if not growing.any():
             break
-        src, dst, _ = _arcs_from(graph, growing)
-        is_new = trees[dst] == 0
-        src, dst = src[is_new], dst[is_new]
-        trees[dst] = trees[src]
-        fronts = [dst[(trees[dst] == tree) & (trees[src] == tree)] for tree in (1, 2)]
+        reached = _grown(graph, trees, growing)
+        fronts = [reached[trees[reached] == tree] for tree in (1, 2)]
+        sizes = [size + len(front) for size, front in zip(sizes, fronts, strict=True)]
     return trees
+
+
+def _grown(graph: Graph, trees: np.ndarray, growing: Bools) -> Ints:
+    """Add to the trees the free neighbours of some of their vertices, and return those."""
+    reached: list[Ints] = []
+    feed_rows(graph, lambda arcs: reached.append(grow_trees(trees, arcs)), arcs_from, np.packbits(growing))
+    return np.concatenate(reached)
 
 
 def _arcs_from(graph: Graph, sources: Bools) -> Edges:
@@ -88,8 +98,7 @@ def _arcs_from(graph: Graph, sources: Bools) -> Edges:
 
 
 def _between(graph: Graph, one: Bools, other: Bools) -> Bools:
-    answers = map_rows(graph, _packed_rows_between, np.packbits(one), np.packbits(other))
-    return np.concatenate([np.unpackbits(bits, count=size) for bits, size in answers]).view(np.bool_)
+    return joined_bits(map_rows(graph, _packed_rows_between, np.packbits(one), np.packbits(other)))
 
 
 def _packed_rows_between(shard: Shard, one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, int]:

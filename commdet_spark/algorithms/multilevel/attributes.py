@@ -31,6 +31,13 @@ def summed(attributes: VertexAttributes, supernodes: Ints, member: Ints) -> Vert
     )
 
 
+def taken(attributes: VertexAttributes, vertices: Ints) -> VertexAttributes:
+    def at_vertices(values: np.ndarray) -> np.ndarray:
+        return values.take(vertices, axis=0) if len(values) else values
+
+    return VertexAttributes._make(map(at_vertices, attributes))
+
+
 def fixed_together(labels: Ints | None, fixed: Ints) -> Ints | None:
     """Move the fixed vertices of each label to one community that holds no others. None is singletons.
 

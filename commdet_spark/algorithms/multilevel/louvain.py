@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commdet_spark.algorithms.multilevel.attributes import fixed_together, summed
+from commdet_spark.algorithms.multilevel.attributes import fixed_together, summed, taken
 from commdet_spark.algorithms.multilevel.collapsing import next_level
 from commdet_spark.algorithms.multilevel.moving import (
-    Phase,
     form_communities,
     gather_fragments,
     move_vertices,
 )
+from commdet_spark.algorithms.multilevel.phase import Phase
 from commdet_spark.graph.graph import Graph, LocalGraph
-from commdet_spark.graph.labels import Level, compacted, count_of
+from commdet_spark.graph.labels import Level, compacted, count_of, ranks
 from commdet_spark.kernels.arrays import Bools, Ints
 from commdet_spark.kernels.coarsen import weight_inside
 from commdet_spark.kernels.csr import CACHED_VERTICES, UNWEIGHTED, Shard
@@ -139,19 +139,22 @@ def optimise_over(
         supernodes, member = _renumbered(supernodes, member, chosen_first(included))
         count = int(np.count_nonzero(included))
 
+    summing = graph.meanwhile(partial(summed, attributes, supernodes, member[:count]))
     with next_level(graph, supernodes, count) as collapsed:
-        coarse = collapsed
+        coarse, coarse_attributes = collapsed, summing()
+        del summing
         if isinstance(coarse, LocalGraph) and (live := _worth_renumbering(coarse, how, labels, member)).any():
             numbers, shard = in_breadth_first_order(coarse.shard, live)
             supernodes, member = _renumbered(supernodes, member, numbers)
             coarse, above = LocalGraph(shard), replace(above, ordered=True)
-        member = member[: coarse.vertex_count]
+            coarse_attributes = taken(coarse_attributes, ranks(numbers)[: shard.size])
+        member, coarse_attributes = member[: coarse.vertex_count], coarse.share(coarse_attributes)
         if graph.place != "driver" or graph.edge_count >= EDGES_WORTH_REPORTING:
             sizes = f"{coarse.vertex_count:,} supernodes, {coarse.edge_count:,} edges"
             report_step(f"level {above.level}: {sizes}, on the {coarse.place}")
         start = None if labels is None else labels[member]
-        found = optimise_levels(coarse, coarse.share(summed(attributes, supernodes, member)), above, start)
-    del coarse, collapsed
+        found = optimise_levels(coarse, coarse_attributes, above, start)
+    del coarse, collapsed, coarse_attributes
     found = found.under(supernodes)
     if not how.polish or how.level < how.lowest_polished:
         return found

@@ -1,5 +1,7 @@
 """Work on a small part of a graph, with each community outside it as one fixed supernode."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +12,7 @@ from commdet_spark.algorithms.multilevel.louvain import Strategy, optimise_level
 from commdet_spark.algorithms.multilevel.moving import move_vertices
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import compacted, count_of
-from commdet_spark.kernels.arrays import Bools, Ints
+from commdet_spark.kernels.arrays import Ints
 from commdet_spark.kernels.coarsen import weight_inside
 from commdet_spark.kernels.grouping import chosen_first, expand, largest_pieces, sizes_of, sum_by_label
 from commdet_spark.kernels.moves import VertexAttributes
@@ -31,8 +33,8 @@ def adopt_strays(
     if lone.any():
         stray[pieces[lone[pieces] & (graph.degree > 0)]] = True
     while stray.any():
-        supernodes, opened, count = _opened(attributes, pieces, stray)
-        with collapse(graph, supernodes, count) as around:
+        supernodes, count = expand(pieces, chosen_first(stray)), int(np.count_nonzero(stray))
+        with _opened(graph, attributes, supernodes, count) as (around, opened):
             joined = compacted(move_vertices(around, opened, None, how.phase("strays", only_singletons=True)))
         if count_of(joined) == len(joined):
             break
@@ -53,11 +55,10 @@ def projected_gain(graph: Graph, attributes: VertexAttributes, how: Strategy, la
     is_closed = np.ones(len(order), np.bool_)
     is_closed[order[: last + 1]] = False
     closed, vertices = np.flatnonzero(is_closed), np.flatnonzero(~is_closed[labels])
-    groups = expand(labels, chosen_first(is_closed))
-    groups[vertices] = len(closed) + np.arange(len(vertices))
-    supernodes, opened, count = _opened(attributes, groups, np.arange(count_of(groups)) >= len(closed))
+    supernodes = expand(labels, chosen_first(is_closed) + np.int32(len(vertices)))
+    supernodes[vertices] = np.arange(len(vertices))
     before = np.concatenate([labels[vertices], closed], dtype=np.int32)
-    with collapse(graph, supernodes, count) as trial:
+    with _opened(graph, attributes, supernodes, len(vertices)) as (trial, opened):
         after = optimise_levels(trial, opened, replace(how.above(), leiden=True), before, settled=True).labels
 
         def worth(labels: Ints) -> float:
@@ -67,12 +68,20 @@ def projected_gain(graph: Graph, attributes: VertexAttributes, how: Strategy, la
         return (worth(after) - worth(before)) / how.scale / float(shares[last])
 
 
-def _opened(attributes: VertexAttributes, groups: Ints, is_open: Bools) -> tuple[Ints, VertexAttributes, int]:
-    """Return groups as supernodes, the open first and the others fixed, and how many are open."""
-    supernodes, count = expand(groups, chosen_first(is_open)), int(np.count_nonzero(is_open))
-    member = np.empty(len(is_open), np.int32)
-    member[supernodes] = np.arange(len(supernodes), dtype=np.int32)
-    attributes = summed(attributes, supernodes, member)
-    fixed = attributes.fixed if len(attributes.fixed) else np.full(len(is_open), -1, np.int32)
-    fixed[count:] = 0
-    return supernodes, attributes._replace(fixed=fixed), count
+@contextmanager
+def _opened(
+    graph: Graph, attributes: VertexAttributes, supernodes: Ints, count: int
+) -> Iterator[tuple[Graph, VertexAttributes]]:
+    """Lend the graph around the first `count` supernodes, with attributes in which all others are fixed."""
+
+    def of_supernodes() -> VertexAttributes:
+        member = np.empty(count_of(supernodes), np.int32)
+        member[supernodes] = np.arange(len(supernodes), dtype=np.int32)
+        sums = summed(attributes, supernodes, member)
+        fixed = sums.fixed if len(sums.fixed) else np.full(len(member), -1, np.int32)
+        fixed[count:] = 0
+        return sums._replace(fixed=fixed)
+
+    summing = graph.meanwhile(of_supernodes)
+    with collapse(graph, supernodes, count) as around:
+        yield around, summing()

@@ -88,14 +88,14 @@ class Search:
         sizes, fixed, limit = problem.get("sizes"), problem.get("fixed"), options.max_community_size
         if limit is None:
             sizes = UNWEIGHTED
-        attributes = VertexAttributes(
-            self.objective.unit_masses(),
-            np.ones(graph.vertex_count) if sizes is None else for_kernels(sizes, np.float64),
-            NO_INTS,
-            self.start.move_penalty if self.start else UNWEIGHTED,
-            NO_INTS if fixed is None else for_kernels(fixed, np.int32),
-        )
-        self.attributes = graph.share(attributes)
+        objective, penalty = self.objective, self.start.move_penalty if self.start else UNWEIGHTED
+
+        def attributes() -> VertexAttributes:
+            size = np.ones(graph.vertex_count) if sizes is None else for_kernels(sizes, np.float64)
+            held = NO_INTS if fixed is None else for_kernels(fixed, np.int32)
+            return graph.share(VertexAttributes(objective.unit_masses(), size, NO_INTS, penalty, held))
+
+        self._attributes = graph.meanwhile(attributes)
         self.how = Strategy(
             self.objective.form,
             self.objective.scale,
@@ -104,6 +104,10 @@ class Search:
             polish=options.passes != 0,
             cautious=options.passes != 0 and self.objective.resolution < FIRST_RESOLUTION,
         )
+
+    @property
+    def attributes(self) -> VertexAttributes:
+        return self._attributes()
 
     def warm_start(self) -> Partition:
         """Improve the starting partition, or singletons, with one run of Leiden."""

@@ -7,6 +7,7 @@ weight.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -17,11 +18,11 @@ from commdet_spark.algorithms.multilevel.search import Problem, Search
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import compacted, count_of, shifted
 from commdet_spark.graph.partition import Partition
-from commdet_spark.kernels.arrays import Bools, Ints
+from commdet_spark.kernels.arrays import Bools, Floats, Ints
 from commdet_spark.kernels.cut_shares import CutShares
 from commdet_spark.kernels.grouping import best_of_runs
 from commdet_spark.kernels.moves import VertexAttributes, admit_by_size
-from commdet_spark.kernels.tarjan import sum_by_block
+from commdet_spark.kernels.tarjan import keep_blocks, sum_by_block
 from commdet_spark.options import Options
 
 
@@ -34,7 +35,7 @@ def two_connectivity_louvain(
     Blocks give no frame to a partition that is partly given, so `start` and `fixed` lead to a warm start.
     """
     search = Search(graph, options, **problem)
-    if search.start or len(search.attributes.fixed):
+    if search.start or problem.get("fixed") is not None:
         return search.warm_start()
     blocks = blocks or find_blocks(graph)
     split, big = split_big_blocks(search, blocks)
@@ -51,19 +52,19 @@ def split_big_blocks(search: Search, blocks: Blocks) -> tuple[Dendrogram, Bools]
 
 
 def _within_big_blocks(search: Search, blocks: Blocks) -> tuple[VertexAttributes, Bools]:
-    graph, size = search.graph, search.attributes.size
-    shares = blocks.shares(graph)
-    block = blocks.any_block()
-    strength = graph.strength - 2 * graph.loops if len(graph.loops) else graph.strength.copy()
+    graph = search.graph
+    ordinary = graph.meanwhile(partial(_without_cuts, graph, blocks))
+    shares, size = blocks.shares(graph), search.attributes.size
+    block, strength, ends, twice_weight = ordinary()
 
-    def by_block(of_vertices: np.ndarray, of_shares: np.ndarray) -> np.ndarray:
-        from_ordinary = sum_by_block(block, blocks.is_cut, of_vertices, blocks.count)
-        return from_ordinary + np.bincount(shares.block, of_shares, blocks.count)
+    def with_shares(of_ordinary: Floats, of_shares: np.ndarray) -> Floats:
+        return of_ordinary + np.bincount(shares.block, of_shares, blocks.count)
 
-    edges, twice_weight = by_block(graph.degree, shares.edges) / 2, by_block(strength, shares.weight)
+    edges, twice_weight = with_shares(ends, shares.edges) / 2, with_shares(twice_weight, shares.weight)
     big = edges > np.sqrt(2 * graph.edge_count)
     if len(size):
-        big |= by_block(size, size[shares.vertex]) > search.how.max_size
+        of_ordinary = sum_by_block(block, blocks.is_cut, size, blocks.count)
+        big |= with_shares(of_ordinary, size[shares.vertex]) > search.how.max_size
     big[:1] = True
 
     heaviest = best_of_runs(shares.vertex, big[shares.block] * shares.weight, shares.block)
@@ -71,11 +72,17 @@ def _within_big_blocks(search: Search, blocks: Blocks) -> tuple[VertexAttributes
     strength[shares.vertex[heaviest]] = shares.weight[heaviest]
     # The masses of vertices outside the big blocks play no part.
     of_block = twice_weight[:1] if np.count_nonzero(big) == 1 else np.append(twice_weight, 0.0)[block]
-    attributes = search.attributes._replace(
-        mass=search.objective.masses_in_blocks(strength, of_block),
-        constraint=np.where(np.append(big, False)[block], block, np.int32(-1)),
-    )
-    return graph.share(attributes), big
+    keep_blocks(block, big)
+    mass = search.objective.masses_in_blocks(strength, of_block)
+    return graph.share(search.attributes._replace(mass=mass, constraint=block)), big
+
+
+def _without_cuts(graph: Graph, blocks: Blocks) -> tuple[Ints, Floats, Floats, Floats]:
+    """Return each vertex's block and strength, and each block's sums of degrees and of strengths."""
+    block = blocks.any_block()
+    strength = graph.strength - 2 * graph.loops if len(graph.loops) else graph.strength.copy()
+    ends, weights = (sum_by_block(block, blocks.is_cut, of, blocks.count) for of in (graph.degree, strength))
+    return block, strength, ends, weights
 
 
 def place_cut_vertices(search: Search, blocks: Blocks, split: Ints, big: Bools) -> Ints:
@@ -85,11 +92,14 @@ def place_cut_vertices(search: Search, blocks: Blocks, split: Ints, big: Bools) 
     block.
     """
     graph, size, n = search.graph, search.attributes.size, search.graph.vertex_count
-    block = blocks.any_block()
-    in_small_block = np.append(~big, False)[block] & ~blocks.is_cut
-    supernodes = np.where(in_small_block, shifted(block, n), split)
 
+    def of_ordinary_vertices() -> Ints:
+        block = blocks.any_block()
+        return np.where(np.append(~big, False)[block] & ~blocks.is_cut, shifted(block, n), split)
+
+    ordinary = graph.meanwhile(of_ordinary_vertices)
     vertex, target = blocks.over_shares(graph, _best_places, split, split, big)
+    supernodes = ordinary()
     if len(size) and len(vertex):
         admit_by_size(supernodes, vertex, target, size, search.how.max_size)
     else:

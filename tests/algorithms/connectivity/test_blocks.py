@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from commdet_spark.algorithms.connectivity import core
 from commdet_spark.algorithms.connectivity.blocks import Blocks, find_blocks
-from commdet_spark.algorithms.connectivity.blocks import _in_order as in_order
 from commdet_spark.algorithms.connectivity.connected import connected_pieces
 from commdet_spark.algorithms.connectivity.overlaps import cut_vertex_memberships
 from tests.simulated import sliced
@@ -53,7 +52,7 @@ def test_a_core_lies_in_one_block_and_any_part_of_it_gives_the_same_blocks(seed,
     found &= np.random.default_rng(seed).random(len(graph)) < share
     if found.sum() >= 2:
         tree, separated = core.blocks_around(ours, found)
-        assert_agree(graph, Blocks(in_order(tree), separated))
+        assert_agree(graph, Blocks(tree, separated))
 
 
 @pytest.mark.parametrize("seed", range(3))

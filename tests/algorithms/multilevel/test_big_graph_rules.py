@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from benchmarks import make_shapes
 from commdet_spark.algorithms import ranges
 from commdet_spark.algorithms.connectivity.blocks import find_blocks
-from commdet_spark.algorithms.multilevel import collapsing, louvain, moving, search
+from commdet_spark.algorithms.multilevel import collapsing, louvain, moving, search, supersteps
 from commdet_spark.algorithms.registry import find_partition
 from commdet_spark.engine.threads import on_one_core
 from commdet_spark.graph.graph import LocalGraph
@@ -115,7 +115,7 @@ def test_communities_are_connected_and_no_vertex_with_a_neighbour_is_alone(seed,
 
 
 def test_proposals_leave_what_is_shared_as_it_was(monkeypatch):
-    graph, propose, calls = sliced(shape("road", scale=0.001)[0], 4), moving._propose, []
+    graph, propose, calls = sliced(shape("road", scale=0.001)[0], 4), supersteps._propose, []
 
     def checked(shard, attributes, movable, assignment, *more):
         before = [array.tobytes() for array in (*assignment, *attributes, movable, *more[:2])]
@@ -123,7 +123,7 @@ def test_proposals_leave_what_is_shared_as_it_was(monkeypatch):
         calls.append(before == [array.tobytes() for array in (*assignment, *attributes, movable, *more[:2])])
         return answer
 
-    monkeypatch.setattr(moving, "_propose", checked)
+    monkeypatch.setattr(supersteps, "_propose", checked)
     find_partition(graph, Options())
     assert calls and all(calls)
 
