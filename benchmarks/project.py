@@ -3,7 +3,7 @@
     python -m benchmarks.project RESULT/_manifest.json --cores 2
 
 The tasks' time, and Spark's own for each task, divide among the cores, up to one a shard. The rest stays: the
-time without a task, the driver's traffic, and a delay for each step. A speed-up is over the run's own pace.
+driver's own work, its traffic, and a delay for each step. A speed-up is over the run's own pace.
 """
 
 import argparse
@@ -23,12 +23,19 @@ def total(manifest: dict[str, Any], *keys: str) -> float:
     return sum(stage[key] for stage in manifest["stages"] for key in keys)
 
 
+def serial_seconds(manifest: dict[str, Any]) -> float:
+    """The driver's work counts in full: tasks hide it on few cores, but end too soon for that on many."""
+    return sum(
+        max(stage["driver_seconds"], stage["seconds"] - stage["startup_seconds"] - stage["task_seconds"])
+        for stage in manifest["stages"]
+    )
+
+
 def projected_seconds(manifest: dict[str, Any], cores: int, scale: float, args: argparse.Namespace) -> float:
     shards, steps = Layout(0).shard_count(scale * manifest["edges"]), total(manifest, "steps")
     tasks = scale * total(manifest, "task_seconds") * args.cores + steps * shards * SECONDS_PER_TASK
-    idle = total(manifest, "seconds") - total(manifest, "task_seconds")
     traffic = TRAFFIC_ON_A_CLUSTER * total(manifest, "bytes_sent", "bytes_collected") / args.bandwidth
-    return tasks / min(cores, shards) + scale * (idle + traffic) + steps * args.delay
+    return tasks / min(cores, shards) + scale * (serial_seconds(manifest) + traffic) + steps * args.delay
 
 
 def main() -> None:
