@@ -8,6 +8,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from commdet_spark.engine.process import release_heap
 from commdet_spark.engine.tables import PartTable
 from commdet_spark.options import Options
 from commdet_spark.pipeline.run import Outcome
@@ -65,6 +66,7 @@ def stage_tables(claim: Publication, outcome: Outcome, stages: Stages, run_id: s
     remote = {name: table for name, table in outcome.tables.items() if _is_on_executors(table)}
     place = "executors" if "vertices" in remote else "driver"
     with stages.timed("write", place), ThreadPoolExecutor(WRITERS) as pool:
+        release_heap()
         local = [entry for entry in outcome.tables.items() if entry[0] not in remote]
         writing = [pool.submit(claim.write_table, *entry) for entry in local]
         for name, table in remote.items():
