@@ -4,8 +4,9 @@ An out-list goes to the shards of its own members, and to no others. So the traf
 squares of the out-lists' lengths, which for graphs of like degrees grows in step with the edges.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from commdet_spark.kernels.arrays import Ints
 from commdet_spark.kernels.csr import Shard, joined
 from commdet_spark.kernels.triangles import close_triangles, higher_neighbours, out_lists, tails_below
 
-WORDS_AT_ONCE = 1 << 24
+T = TypeVar("T")
+
+WORDS_AT_ONCE = 1 << 22  # so few stay in the cache, and in memory that the worker has used before
 
 
 def count_triangles(graph: Graph) -> Ints:
@@ -49,15 +52,22 @@ def _close(values: Iterator[Shard | Ints], emit: Emit, bounds: Ints) -> None:
     shard = next((value for value in received if isinstance(value, Shard)), None)
     if shard is None:  # its range is empty
         return
-    waiting, size = [], 0
-    for value in received:
-        if not isinstance(value, Shard):
-            waiting.append(value)
-            size += len(value)
-        if value is received[-1] or size >= WORDS_AT_ONCE:
-            vertex, found = close_triangles(shard, joined(waiting, np.int32), bounds[-1])
-            _send_counts(emit, bounds, vertex, found)
-            waiting, size = [], 0
+    tails = _in_batches((value for value in received if not isinstance(value, Shard)), len)
+    counts = (close_triangles(shard, joined(batch, np.int32), bounds[-1]) for batch in tails)
+    for batch in _in_batches(counts, lambda count: len(count[0])):
+        _send_counts(emit, bounds, *map(np.concatenate, zip(*batch, strict=True)))
+
+
+def _in_batches(values: Iterable[T], words_of: Callable[[T], int]) -> Iterator[list[T]]:
+    batch, words = [], 0
+    for value in values:
+        batch.append(value)
+        words += words_of(value)
+        if words >= WORDS_AT_ONCE:
+            yield batch
+            batch, words = [], 0
+    if batch:
+        yield batch
 
 
 def _send_counts(emit: Emit, bounds: Ints, vertex: Ints, found: Ints) -> None:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from commdet_spark.kernels.arrays import Ints
-from commdet_spark.kernels.csr import Shard
+from commdet_spark.kernels.csr import ARCS_AHEAD, Shard
 from commdet_spark.kernels.jit import kernel, prefetch
 
 AHEAD = 8
+USUAL_TAIL = 12  # words; its end often lies in the next cache line
 
 
 class OutLists(NamedTuple):
@@ -29,8 +30,9 @@ def out_lists(shard: Shard, degree: Ints) -> OutLists:
     count = 0
     for row in range(len(indptr) - 1):
         rank = np.int64(degree[first + row]) << 32 | first + row
-        for other in indices[indptr[row] : indptr[row + 1]]:
-            members[count] = other
+        for arc in range(indptr[row], indptr[row + 1]):
+            prefetch(degree, indices[min(arc + ARCS_AHEAD, len(indices) - 1)])
+            members[count] = other = indices[arc]
             count += (np.int64(degree[np.uint32(other)]) << 32 | other) > rank
         offsets[row + 1] = count
     return OutLists(offsets, members[:count])
@@ -73,6 +75,25 @@ def tails_below(lists: OutLists, first: int, cursors: Ints, stop: int) -> Ints:
 
 
 @kernel
+def _places_by_row(words: Ints, first: int, size: int) -> tuple[Ints, Ints]:
+    """Return where each row's vertex stands in `words` before another member, as offsets and places."""
+    own, count = np.empty(len(words), np.uint32), 0
+    for at in range(len(words) - 1):
+        own[np.uint64(count)] = at
+        count += (words[at] >= first) & (words[at] < first + size) & (words[at + 1] >= 0)
+    starts, places = np.zeros(size + 2, np.uint32), np.zeros(count + AHEAD, np.uint32)
+    for at in own[:count]:
+        starts[np.uint32(words[at] - first + 2)] += 1
+    for row in range(size):
+        starts[row + 2] += starts[row + 1]
+    for at in own[:count]:
+        cursor = np.uint32(words[at] - first + 1)
+        places[starts[cursor]] = at
+        starts[cursor] += 1
+    return starts, places
+
+
+@kernel
 def close_triangles(shard: Shard, words: Ints, vertex_count: int) -> tuple[Ints, Ints]:
     """Count the triangles in which a member of a tail is this shard's, and links to a later one.
 
@@ -80,18 +101,7 @@ def close_triangles(shard: Shard, words: Ints, vertex_count: int) -> tuple[Ints,
     """
     first, indptr, indices, _ = shard
     size = len(indptr) - 1
-    starts = np.zeros(size + 2, np.int64)
-    for at in range(len(words) - 1):
-        if 0 <= words[at] - first < size and words[at + 1] >= 0:
-            starts[words[at] - first + 2] += 1
-    for row in range(size):
-        starts[row + 2] += starts[row + 1]
-    places = np.zeros(starts[-1] + AHEAD, np.uint32)  # where each row's vertex stands in `words`
-    for at in range(len(words) - 1):
-        if 0 <= words[at] - first < size and words[at + 1] >= 0:
-            places[starts[words[at] - first + 1]] = at
-            starts[words[at] - first + 1] += 1
-
+    starts, places = _places_by_row(words, first, size)
     linked = np.zeros(vertex_count // 32 + 1, np.uint32)  # a bit a vertex
     found = np.zeros(len(words), np.int32)  # for the vertex of each word
     for row in range(size):
@@ -102,6 +112,7 @@ def close_triangles(shard: Shard, words: Ints, vertex_count: int) -> tuple[Ints,
             linked[np.uint32(other) >> 5] |= 1 << (other & 31)
         for entry in range(starts[row], starts[row + 1]):
             prefetch(words, places[entry + AHEAD])
+            prefetch(words, places[entry + AHEAD] + USUAL_TAIL)
             word, closed = np.uint64(places[entry] + 1), 0
             while words[word] >= 0:
                 third = np.uint32(words[word])
