@@ -34,7 +34,8 @@ def test_real_graphs_keep_their_bar_under_the_rules_for_big_graphs(name, shards,
     monkeypatch.setattr(search, "COSTLY_EDGES", 0)
     monkeypatch.setattr(moving, "PARALLEL_EDGES", 10_000)
     graph = graph_of_pairs(real_pairs(name))
-    seeds = range(7 if graph.edge_count < 100_000 else 1)  # a small graph's trial is of a community or two
+    # A small graph's trial is of a community or two. On the smallest, Q swings by ten times the margin.
+    seeds = range(101 if graph.edge_count < 10_000 else 7 if graph.edge_count < 100_000 else 1)
     found = [find_partition(sliced(graph, shards, graph.edge_count // 2), Options(seed=s)) for s in seeds]
     assert (
         median(score(graph, each.labels).modularity for each in found)
