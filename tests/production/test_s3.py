@@ -1,5 +1,6 @@
 """An S3 server on loopback. Every address and key is given, so that no other is asked."""
 
+import json
 import signal
 import sys
 
@@ -141,7 +142,10 @@ def test_a_run_on_s3_survives_a_kill_while_publishing(bucket, s3_flags, edges, t
     assert not (download(bucket, tmp_path / "killed") / "_SUCCESS").exists()
 
     assert commdet(processes.COMMDET, *ON_EXECUTORS, "--resume") == 0, log[-1]
-    assert "cut short while publishing" in log[-1] and "read: started" not in log[-1]
+    assert "cut short while publishing" in log[-1]
+    # A local master keeps no shards in a store, so only the later stages are resumed.
+    stages = json.loads(bucket.Object("result/_manifest.json").get()["Body"].read())["stages"]
+    assert {"blocks", "communities"} <= {stage["name"] for stage in stages if stage.get("resumed")}
     assert tables_of(download(bucket, tmp_path / "last")) == undisturbed(*ON_EXECUTORS)
     assert not list(bucket.objects.filter(Prefix="result/_commdet"))
 
