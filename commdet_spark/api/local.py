@@ -23,8 +23,8 @@ from commdet_spark.pipeline.known_labels import KnownLabels
 from commdet_spark.pipeline.loaded import LoadedGraph, build, packed
 from commdet_spark.pipeline.problem import broken_rules, doubts, quality_figures, solve
 from commdet_spark.quality.scores import score
-from commdet_spark.readers.in_memory import NumberedRows
-from commdet_spark.readers.in_memory_kinds import rows_of_kind, vertex_weights
+from commdet_spark.readers.sources.in_memory import NumberedRows
+from commdet_spark.readers.sources.in_memory_kinds import rows_of_kind, vertex_weights
 
 log = logging.getLogger("commdet")
 

@@ -14,7 +14,7 @@ from commdet_spark.pipeline.stages import Stages
 from commdet_spark.pipeline.tables import FiguresAndTables
 from commdet_spark.readers import InputOptions, load_edges, rejected_rows, restore_id_column
 from commdet_spark.readers.load import REJECTED
-from commdet_spark.readers.splits import as_frame
+from commdet_spark.readers.rows.splits import as_frame
 from commdet_spark.spark.arrow import spark_schema
 from commdet_spark.spark.graphframes import (
     FrameGraph,

@@ -9,7 +9,7 @@ import pyarrow as pa
 from commdet_spark.graph.id_ranges import IdRanges
 from commdet_spark.graph.ingest import Packed
 from commdet_spark.graph.vertices import Vertices
-from commdet_spark.readers import names
+from commdet_spark.readers.guessing import names
 
 # Words for a vertex's role towards another of its own kind.
 _ROLES = {

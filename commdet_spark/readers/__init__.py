@@ -4,10 +4,10 @@
 its bad rows. Only `frames`, `spark_sources` and `transport` need Spark.
 """
 
-from commdet_spark.readers.files import input_paths, input_signature
+from commdet_spark.readers.label_files import is_cover, read_cover, read_labels
 from commdet_spark.readers.load import REJECTED, Loaded, Materialised, load_edges, rejected_rows
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.partitions import is_cover, read_cover, read_labels
+from commdet_spark.readers.sources.files import input_paths, input_signature
 from commdet_spark.storage.id_types import restore_id_column, restore_ids
 
 __all__ = [

@@ -12,15 +12,15 @@ import pyarrow as pa
 from commdet_spark.engine.base import Splits
 from commdet_spark.engine.parallel import in_parallel
 from commdet_spark.errors import UserError
-from commdet_spark.readers import faults, splits
-from commdet_spark.readers.columns import Role
-from commdet_spark.readers.damage import damage_in
-from commdet_spark.readers.description import understood
-from commdet_spark.readers.faults import Fault, Tally
-from commdet_spark.readers.opening import open_source
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.description import understood
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.source import ROW_COUNT, Source
-from commdet_spark.readers.splits import Rows
+from commdet_spark.readers.rows import faults, splits
+from commdet_spark.readers.rows.faults import Fault, Tally
+from commdet_spark.readers.rows.splits import Rows
+from commdet_spark.readers.sources.damage import damage_in
+from commdet_spark.readers.sources.opening import open_source
+from commdet_spark.readers.sources.source import ROW_COUNT, Source
 from commdet_spark.redaction import redact, redact_all
 from commdet_spark.storage.id_types import BYTE_TYPES, INTEGER_TYPES
 

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from commdet_spark.engine.base import Splits
-from commdet_spark.readers import InputOptions, faults, heads, load_edges, rejected_rows, streams
-from commdet_spark.readers.columns import Role
-from commdet_spark.readers.contents import parse_files, parse_network
+from commdet_spark.readers import InputOptions, load_edges, rejected_rows
+from commdet_spark.readers.formats.contents import parse_files, parse_network
+from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import TEXT_FORMATS
+from commdet_spark.readers.rows import faults
+from commdet_spark.readers.text import heads, streams
 from commdet_spark.readers.text.parse import Parser
 from commdet_spark.readers.text.sniff import sniff
 

@@ -6,7 +6,9 @@ import gzip
 import pytest
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import delimited, faults, heads, splits
+from commdet_spark.readers.rows import faults, splits
+from commdet_spark.readers.sources import delimited
+from commdet_spark.readers.text import heads
 from tests.readers.reading import load
 from tests.readers.test_dialects import zipped
 

@@ -12,7 +12,7 @@ import scipy.io
 
 from commdet_spark.cli import main
 from commdet_spark.errors import UserError
-from commdet_spark.readers import splits
+from commdet_spark.readers.rows import splits
 from tests.readers.reading import load
 
 SECRETS = ["date_key=1", "token=abc", "password=x;y", "api_key=2", "secret", "user:pw@host", "sig=1&se=2"]

@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import contents
+from commdet_spark.readers.formats import contents
 from tests.readers.reading import read
 from tests.support import public_data
 

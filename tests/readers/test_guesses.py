@@ -3,7 +3,8 @@
 import pytest
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import InputOptions, faults
+from commdet_spark.readers import InputOptions
+from commdet_spark.readers.rows import faults
 from tests.readers.reading import read
 
 RING = "Ann,Bo\nBo,Cy\nCy,Di\nDi,Ed\nEd,Flo\nFlo,Ann\n"

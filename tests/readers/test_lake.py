@@ -296,7 +296,7 @@ def test_parquet_is_read_with_neither_spark_nor_pandas(tmp_path):
     write_parquet(tmp_path / "a.parquet", src=["a"], dst=["b"], weight=[2])
     program = (
         "import sys; from commdet_spark.readers import InputOptions\n"
-        "from commdet_spark.readers.opening import Role, open_source\n"
+        "from commdet_spark.readers.sources.opening import Role, open_source\n"
         "import commdet_spark.storage.publish\n"
         "rows = open_source(None, sys.argv[1], InputOptions(), Role.EDGES).rows(False)\n"
         "print([len(batch) for batch in rows.readers[0]()], {'pyspark', 'py4j', 'pandas'} & {*sys.modules})"

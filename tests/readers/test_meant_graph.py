@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import faults, streams
+from commdet_spark.readers.rows import faults
+from commdet_spark.readers.text import streams
 from tests.readers.reading import read
 
 RING = nx.ring_of_cliques(4, 5)

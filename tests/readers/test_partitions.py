@@ -6,8 +6,9 @@ import io
 import pytest
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import InputOptions, heads, is_cover, read_cover, read_labels
-from commdet_spark.readers.columns import Role
+from commdet_spark.readers import InputOptions, is_cover, read_cover, read_labels
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.text import heads
 from commdet_spark.readers.text.covers import looks_like_cover
 from tests.readers.reading import read
 from tests.readers.test_tables import write_parquet

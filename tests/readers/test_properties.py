@@ -12,13 +12,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import InputOptions, heads
-from commdet_spark.readers.columns import Role
-from commdet_spark.readers.direct import Split
+from commdet_spark.readers import InputOptions
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.sources.direct import Split
+from commdet_spark.readers.sources.transport import LineEnd
+from commdet_spark.readers.text import heads
 from commdet_spark.readers.text.parse import Parser
 from commdet_spark.readers.text.rows import cut_rows, stream_rows, syntax_of
 from commdet_spark.readers.text.sniff import sniff
-from commdet_spark.readers.transport import LineEnd
 from tests.readers.reading import read
 
 WORDS = [

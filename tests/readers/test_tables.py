@@ -9,7 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import InputOptions, faults, input_paths, input_signature
+from commdet_spark.readers import InputOptions, input_paths, input_signature
+from commdet_spark.readers.rows import faults
 from commdet_spark.spark.arrow import to_frame
 from tests.readers.reading import load
 

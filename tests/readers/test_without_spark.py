@@ -12,8 +12,8 @@ import pytest
 from pyarrow import orc
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import splits
-from commdet_spark.readers.conditions import Condition
+from commdet_spark.readers.filters.conditions import Condition
+from commdet_spark.readers.rows import splits
 from commdet_spark.spark.arrow import to_frame
 from tests.readers.reading import load
 from tests.readers.test_tables import write_parquet

@@ -6,10 +6,10 @@ from typing import Any
 import pyarrow as pa
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers.faults import check_declared
 from commdet_spark.readers.formats.network import Network, to_table
+from commdet_spark.readers.guessing.plausibility import is_integer, is_number
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.plausibility import is_integer, is_number
+from commdet_spark.readers.rows.faults import check_declared
 from commdet_spark.readers.text.banners import read_banner
 from commdet_spark.readers.text.sample import take_sample
 

@@ -4,8 +4,8 @@ import io
 import re
 
 from commdet_spark.readers.formats.network import Network
-from commdet_spark.readers.heads import Head
-from commdet_spark.readers.plausibility import is_integer, is_number
+from commdet_spark.readers.guessing.plausibility import is_integer, is_number
+from commdet_spark.readers.text.heads import Head
 
 _BLOCK = re.compile(r"^#[ \t]+(\S+)[ \t]*\n((?:[^#\n].*\n|\n)*)", re.MULTILINE)
 

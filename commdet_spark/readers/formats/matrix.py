@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import faults, streams
 from commdet_spark.readers.formats.matrix_layout import GAPS, Layout, find_layout, with_digits
 from commdet_spark.readers.formats.network import typed
-from commdet_spark.readers.heads import HEAD_BYTES
+from commdet_spark.readers.guessing.plausibility import counts_rows, is_number
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.plausibility import counts_rows, is_number
-from commdet_spark.readers.text import kernels, values
+from commdet_spark.readers.rows import faults
+from commdet_spark.readers.text import kernels, streams, values
+from commdet_spark.readers.text.heads import HEAD_BYTES
 from commdet_spark.readers.text.rows import LONGEST_LINE, matches, stream_rows, syntax_of
 
 _SIDES = ["row", "column"]

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from commdet_spark.readers import names as naming
-from commdet_spark.readers.columns import Role
-from commdet_spark.readers.heads import Head
+from commdet_spark.readers.guessing import names as naming
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.plausibility import are_alike, counts_rows, is_integer, is_number
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.plausibility import are_alike, counts_rows, is_integer, is_number
+from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.parts import past_preface
 from commdet_spark.readers.text.sample import MOST_COLUMNS, guess_separator, take_sample
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.errors import UserError, suggestion
-from commdet_spark.readers import faults
 from commdet_spark.readers.options import InputOptions
+from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text import values
 from commdet_spark.readers.text.rows import as_mask, matches
 

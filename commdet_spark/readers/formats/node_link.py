@@ -12,12 +12,12 @@ from typing import Any
 import pyarrow as pa
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import names as naming
-from commdet_spark.readers.columns import Role, choose_columns
 from commdet_spark.readers.formats.network import Network, to_table
-from commdet_spark.readers.heads import Head
+from commdet_spark.readers.guessing import names as naming
+from commdet_spark.readers.guessing.columns import Role, choose_columns
+from commdet_spark.readers.guessing.plausibility import PREVIEW_ROWS, holds_ids
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.plausibility import PREVIEW_ROWS, holds_ids
+from commdet_spark.readers.text.heads import Head
 
 log = logging.getLogger("commdet")
 

@@ -9,7 +9,7 @@ from collections import Counter
 from itertools import islice
 
 from commdet_spark.readers.formats.network import Network
-from commdet_spark.readers.plausibility import is_number
+from commdet_spark.readers.guessing.plausibility import is_number
 
 _VERTEX = re.compile(r'(\S+)(?:\s+(?:"(.*?)"(?=\s|$)|(\S+)))?')
 # A project file goes on with these, which say nothing of the edges.

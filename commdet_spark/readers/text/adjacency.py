@@ -10,13 +10,18 @@ import numpy as np
 
 from commdet_spark.errors import UserError
 from commdet_spark.kernels.arrays import Ints
-from commdet_spark.readers import names as naming
-from commdet_spark.readers.columns import Columns
-from commdet_spark.readers.heads import Head
+from commdet_spark.readers.guessing import names as naming
+from commdet_spark.readers.guessing.columns import Columns
+from commdet_spark.readers.guessing.plausibility import (
+    ONE_EDGE_A_LINE,
+    hold_more_than_ids,
+    is_integer,
+    is_number,
+)
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.plausibility import ONE_EDGE_A_LINE, hold_more_than_ids, is_integer, is_number
 from commdet_spark.readers.text import kernels
 from commdet_spark.readers.text.dialect import Dialect, Marked, replaced
+from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.rows import Rows
 from commdet_spark.readers.text.sample import Line, Sample, first_separator, take_sample
 

@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers.columns import Columns, Role, choose_columns
-from commdet_spark.readers.faults import check_declared
-from commdet_spark.readers.heads import HEAD_BYTES
+from commdet_spark.readers.guessing.columns import Columns, Role, choose_columns
 from commdet_spark.readers.options import InputOptions
+from commdet_spark.readers.rows.faults import check_declared
 from commdet_spark.readers.text.dialect import Banner
+from commdet_spark.readers.text.heads import HEAD_BYTES
 from commdet_spark.readers.text.sample import Line, Sample
 
 _MATRIX = re.compile(r"\W*%+\s*MatrixMarket\b(.*)", re.IGNORECASE)

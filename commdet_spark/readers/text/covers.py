@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.readers import faults, streams
-from commdet_spark.readers.columns import Role
-from commdet_spark.readers.heads import Head
+from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.text import kernels, values
+from commdet_spark.readers.rows import faults
+from commdet_spark.readers.text import kernels, streams, values
 from commdet_spark.readers.text.header import find_top
+from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.rows import matches, stream_rows, syntax_of
 from commdet_spark.readers.text.sample import first_separator, guess_separator, take_sample
 

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import Any
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers.columns import Columns, Role
+from commdet_spark.readers.guessing.columns import Columns, Role
 from commdet_spark.readers.options import SEPARATORS, InputOptions
 from commdet_spark.readers.text.kernels import Syntax
 from commdet_spark.readers.text.rows import syntax_of

@@ -1,10 +1,10 @@
 """Refuse a first row that would parse as an edge, but holds units or counts."""
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import names as naming
-from commdet_spark.readers.faults import Fault
+from commdet_spark.readers.guessing import names as naming
+from commdet_spark.readers.guessing.plausibility import is_number
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.plausibility import is_number
+from commdet_spark.readers.rows.faults import Fault
 from commdet_spark.readers.text.header import Top
 from commdet_spark.readers.text.sample import Line
 

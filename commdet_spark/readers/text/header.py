@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import names as naming
-from commdet_spark.readers.columns import Role
-from commdet_spark.readers.faults import Fault
+from commdet_spark.readers.guessing import names as naming
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.plausibility import counts_rows, is_number
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.plausibility import counts_rows, is_number
+from commdet_spark.readers.rows.faults import Fault
 from commdet_spark.readers.text.dialect import Marked
 from commdet_spark.readers.text.sample import TOP_ROWS, Line, Sample
 

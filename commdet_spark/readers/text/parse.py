@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.kernels.arrays import Bools
-from commdet_spark.readers import faults, streams
-from commdet_spark.readers.columns import Role
-from commdet_spark.readers.plausibility import is_number
-from commdet_spark.readers.text import adjacency, kernels, values
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.plausibility import is_number
+from commdet_spark.readers.rows import faults
+from commdet_spark.readers.text import adjacency, kernels, streams, values
 from commdet_spark.readers.text.dialect import Dialect, Marked
 from commdet_spark.readers.text.parts import data_start
 from commdet_spark.readers.text.rows import Rows, stream_rows

@@ -3,10 +3,10 @@
 import re
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import names as naming
-from commdet_spark.readers.faults import Fault
+from commdet_spark.readers.guessing import names as naming
+from commdet_spark.readers.guessing.plausibility import is_number
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.plausibility import is_number
+from commdet_spark.readers.rows.faults import Fault
 from commdet_spark.readers.text.dialect import Dialect
 from commdet_spark.readers.text.header import names_the_ends
 from commdet_spark.readers.text.sample import TOP_ROWS, take_sample

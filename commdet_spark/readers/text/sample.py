@@ -3,10 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from commdet_spark.readers import names as naming
-from commdet_spark.readers.columns import Role
+from commdet_spark.readers.guessing import names as naming
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.plausibility import PREVIEW_ROWS, is_number
 from commdet_spark.readers.options import SEPARATORS, InputOptions
-from commdet_spark.readers.plausibility import PREVIEW_ROWS, is_number
 from commdet_spark.readers.text import kernels
 from commdet_spark.readers.text.rows import cut_rows, syntax_of
 

@@ -8,17 +8,17 @@ from itertools import takewhile
 import numpy as np
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers import faults
-from commdet_spark.readers.columns import Role, choose_columns
-from commdet_spark.readers.heads import Head
-from commdet_spark.readers.names import APOC
+from commdet_spark.readers.guessing.columns import Role, choose_columns
+from commdet_spark.readers.guessing.names import APOC
+from commdet_spark.readers.guessing.plausibility import Preview, holds_ids
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.plausibility import Preview, holds_ids
+from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text import adjacency, values
 from commdet_spark.readers.text.banners import dimacs_banner, read_banner
 from commdet_spark.readers.text.dialect import Dialect, Marked
 from commdet_spark.readers.text.first_row import check_first_row
 from commdet_spark.readers.text.header import Top, find_top, judge_marked
+from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.parse import Extra, Parser, data_rows, weight_texts
 from commdet_spark.readers.text.parts import past_preface
 from commdet_spark.readers.text.rows import Rows, cut_rows

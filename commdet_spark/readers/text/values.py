@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.kernels.arrays import Bools, Floats, Ints
-from commdet_spark.readers import faults
+from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text.rows import Rows, matches
 
 # Reasons, each with the rows that it applies to. The first that applies is the row's.

@@ -1,0 +1,1 @@
+"""--where without Spark."""

@@ -1,0 +1,97 @@
+"""Parquet and ORC files in pieces, through pyarrow: a row group or a stripe each."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Any
+
+import pyarrow as pa
+
+from commdet_spark.errors import RunError
+from commdet_spark.readers.text import streams
+from commdet_spark.storage.arrow_store import open_input
+from commdet_spark.storage.paths import Entry, shown
+
+BATCH_ROWS = 1 << 20
+_LEAST_ROW_BYTES = 8  # however well it is compressed, a row is this much work
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a file holds: its columns, and the size of each piece that can be read alone."""
+
+    schema: pa.Schema
+    pieces: list[tuple[Any, int]]
+
+
+class Parquet:
+    @staticmethod
+    def outline(file: IO[bytes], entry: Entry) -> Outline:
+        with _explained(entry.path):
+            opened = _parquet_file(file)
+            groups = map(opened.metadata.row_group, range(opened.num_row_groups))
+            sizes = [group.num_rows * _LEAST_ROW_BYTES for group in groups]
+            return Outline(opened.schema_arrow, list(enumerate(sizes)))
+
+    @staticmethod
+    def read(
+        file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema
+    ) -> Iterator[pa.RecordBatch]:
+        with _explained(path):
+            yield from _parquet_file(file).iter_batches(BATCH_ROWS, pieces, schema.names, use_threads=False)
+
+
+class Orc:
+    @staticmethod
+    def outline(file: IO[bytes], entry: Entry) -> Outline:
+        from pyarrow.orc import ORCFile
+
+        if not entry.size:  # Hive leaves such files for empty buckets
+            return Outline(pa.schema([]), [])
+        with _explained(entry.path):
+            opened = ORCFile(file)
+            size = opened.nrows * _LEAST_ROW_BYTES // max(opened.nstripes, 1)
+            return Outline(opened.schema, [(stripe, size) for stripe in range(opened.nstripes)])
+
+    @staticmethod
+    def read(
+        file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema
+    ) -> Iterator[pa.RecordBatch]:
+        from pyarrow.orc import ORCFile
+
+        with _explained(path):
+            for stripe in pieces:
+                yield ORCFile(file).read_stripe(stripe, schema.names or None)
+
+
+@contextmanager
+def opened_in_task(path: str) -> Iterator[pa.NativeFile]:
+    try:
+        file = open_input(path)
+    except OSError as error:
+        raise RunError(
+            f"{shown(path)} was listed, and now cannot be opened: {error.strerror or error}\n"
+            "The input must be left alone during a run, and lie where every machine can read it."
+        ) from None
+    with file:
+        yield file
+
+
+def _parquet_file(file: IO[bytes]) -> Any:
+    import pyarrow.parquet as pq
+
+    # Spark's INT96 times would overflow as nanoseconds.
+    return pq.ParquetFile(file, coerce_int96_timestamp_unit="us", page_checksum_verification=True)
+
+
+@contextmanager
+def _explained(path: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowInvalid, OSError) as error:
+        # Arrow's word for undecodable bytes is an OSError too, but no call to the system or the store failed.
+        if getattr(error, "errno", None) or any(
+            store in str(error) for store in ("AWS Error", "google::", "Azure")
+        ):
+            raise RunError(f"Cannot read {shown(path)}: {error}") from None
+        raise streams.damaged(shown(path), str(error).strip().partition("\n")[0][:200]) from None

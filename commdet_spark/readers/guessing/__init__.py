@@ -1,0 +1,1 @@
+"""All that is inferred of the input, and how sure it is."""

@@ -1,0 +1,212 @@
+"""Choose the columns to read, in a table or in text."""
+
+import logging
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from commdet_spark.errors import UserError, suggestion
+from commdet_spark.readers.guessing import names as naming
+from commdet_spark.readers.guessing.plausibility import Doubt, Preview, check_edges, counts_rows, is_number
+from commdet_spark.readers.options import InputOptions
+
+log = logging.getLogger("commdet")
+
+# Fetches the first rows as text, and says whether they are all. It is called only to check a guess.
+Sampler = Callable[[], tuple[list[list[str]], bool]]
+
+
+class Role(Enum):
+    """What a file holds. All are read as two ends: a label stands as `dst`, and a vertex has none."""
+
+    EDGES = "edges"
+    VERTICES = "vertices"
+    LABELS = "labels"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions from 0. A column without a name has an empty one."""
+
+    names: tuple[str, ...]
+    source: int
+    target: int | None
+    weight: int | None = None
+
+    @property
+    def ends(self) -> list[int]:
+        return [self.source] if self.target is None else [self.source, self.target]
+
+    def shown(self, position: int) -> str:
+        return self.names[position] or f"column {position + 1}"
+
+    @property
+    def _is_from_neo4j(self) -> bool:
+        return self.names[self.source] == naming.APOC[1] or ":START_ID" in self.names[self.source].upper()
+
+    def description(self) -> dict[str, Any]:
+        unused = [at for at in range(len(self.names)) if at not in (*self.ends, self.weight)]
+        sides = self.target is not None and naming.declared_sides(*(self.names[at] for at in self.ends))
+        return {
+            "columns": [self.shown(at) for at in self.ends],
+            "weights": None if self.weight is None else self.shown(self.weight),
+            "unused_columns": [self.shown(at) for at in unused],
+            **({"sides": sides} if sides else {}),
+            **({"directed": True} if self._is_from_neo4j else {}),
+        }
+
+
+def choose_columns(
+    names: Sequence[str],
+    options: InputOptions,
+    role: Role,
+    unfit: Collection[int] = (),
+    declared_weight: int | None = None,
+    sample: Sampler = lambda: ([], False),
+) -> Columns:
+    """Choose by the flags, then by the names. `unfit` columns hold fractions, times or the like."""
+    if role is not Role.EDGES:
+        return _side_columns(names, options, role, unfit, sample)
+    if options.weight is None:
+        weight = naming.position_of(["weight"], names)
+        weight = declared_weight if weight is None else weight
+    else:
+        weight = None if options.unweighted else find_column(options.weight, names, "--weight")
+    if options.source is None and options.target is None:
+        if not naming.sure_ends(names):
+            guess = _guess_ends(names, {*unfit, weight}) if len(names) > 1 else None
+            check_edges(Preview(*sample()), names, guess, weight)
+        elif {"unique_id_l", "source_dataset_l", "unique_id_r", "source_dataset_r"} <= set(names):
+            _check_linked_ids(Preview(*sample()), names)
+    source, target = _ends(names, options, {*unfit, weight})
+    columns = Columns(tuple(names), source, target, weight)
+    if len({source, target, weight}) < 3:
+        twice = columns.shown(source if source in (target, weight) else target)
+        raise UserError(f"--source, --target and --weight need different columns, but {twice} is used twice.")
+    return columns
+
+
+def _check_linked_ids(preview: Preview, names: Sequence[str]) -> None:
+    """Splink's ids need only be unique within a data set."""
+    records = {
+        (row[names.index(f"source_dataset_{side}")], row[names.index(f"unique_id_{side}")])
+        for row in preview.rows
+        for side in "lr"
+        if len(row) == len(names)
+    }
+    if len({vertex for _, vertex in records}) < len(records):
+        raise Doubt(
+            "Records of different data sets have the same unique_id, and would become one vertex.",
+            (),
+            "Join source_dataset and unique_id into one column for each end.",
+        )
+    if len({dataset for dataset, _ in records}) != 1:
+        log.warning("source_dataset is not used. Records with the same unique_id are one vertex.")
+
+
+def find_column(wanted: str, names: Sequence[str], flag: str) -> int:
+    for spell in (str, str.casefold):
+        found = [at for at, name in enumerate(names) if spell(name) == spell(wanted)]
+        if len(found) > 1:
+            raise UserError(f"Several columns are called {wanted!r}. Give {flag} a column's number from 1.")
+        if found:
+            return found[0]
+    if wanted.isdecimal():
+        if not 1 <= int(wanted) <= len(names):
+            raise UserError(f"{flag} {wanted} is no column: they are numbered from 1 to {len(names)}.")
+        return int(wanted) - 1
+    if not any(names):
+        raise UserError(f"{flag} {wanted} is no column: there is no header. Give its number from 1.")
+    raise UserError(f"{flag} {wanted} is no column. {suggestion(wanted, filter(None, names))}")
+
+
+def _ends(names: Sequence[str], options: InputOptions, unfit: set[int | None]) -> tuple[int, int]:
+    source = None if options.source is None else find_column(options.source, names, "--source")
+    target = None if options.target is None else find_column(options.target, names, "--target")
+    if source is not None and target is not None:
+        return source, target
+    if len(names) < 2:
+        raise UserError("An edge needs two columns, and the input has one. In text, check --separator.")
+    guess = _guess_ends(names, unfit)
+    given = target if source is None else source
+    if guess and given is None:
+        return guess
+    if guess and given is not None and given in guess:
+        other = sum(guess) - given
+        return (given, other) if source is not None else (other, given)
+    raise UserError(
+        f"Cannot tell which two columns are the ends of an edge: {_listing(names)}.\n"
+        "Name them with --source and --target, or give their numbers from 1."
+    )
+
+
+def _guess_ends(names: Sequence[str], unfit: set[int | None]) -> tuple[int, int] | None:
+    if not any(names):
+        return 0, 1
+    if ends := naming.named_ends(names):
+        return ends
+    if len(names) == 2:
+        return (0, 1) if all(names) and naming.position_of(["weight"], names) is None else None
+    rest = [at for at, name in enumerate(names) if at not in unfit and not naming.is_attribute(name)]
+    if len(rest) == 3:
+        rest = [at for at in rest if naming.key(names[at]) not in ("id", "edgeid")]
+    return (rest[0], rest[1]) if len(rest) == 2 else None
+
+
+def _side_columns(
+    names: Sequence[str], options: InputOptions, role: Role, unfit: Collection[int], sample: Sampler
+) -> Columns:
+    """For labels, `options.source` and `options.target` name the vertex's column and the label's."""
+    named = [at for at, name in enumerate(names) if not naming.is_index(name)] or list(range(len(names)))
+    vertex = naming.position_of(naming.ID_NAMES, names)
+    if role is Role.VERTICES:
+        weight = None if options.weight is None else find_column(options.weight, names, "--vertex-weight")
+        vertex = next((at for at in named if at != weight), 0) if vertex is None else vertex
+        return Columns(tuple(names), vertex, None, weight)
+    label = naming.position_of(naming.LABEL_NAMES, names)
+    if options.source is not None:
+        vertex = find_column(options.source, names, "The id column")
+    if options.target is not None:
+        label = find_column(options.target, names, "The label column")
+    is_open = len(names) > 2 and None in (options.source, options.target)
+    preview = Preview(*sample()) if is_open else Preview([], False)
+    if vertex is None or (vertex == label and options.source is None):
+        vertex = _vertex_column(names, [at for at in named if at != label], unfit, preview, label)
+    others = [at for at in named if at != vertex and (at not in unfit or len(names) == 2)]
+    if label is None and others and (len(others) == 1 or not any(names)):
+        label = others[0]
+    finding = "Cannot tell which columns hold the vertex and its label"
+    if vertex is not None and label is not None and vertex != label:
+        # Gephi's `Label` is a vertex's caption, and its community stands in another column.
+        labels, rivals = preview.column(label), [preview.column(at) for at in others if at != label]
+        is_caption = len(set(labels)) == len(labels) > 2 and any(len(set(r)) < len(r) for r in rivals)
+        if options.target is not None or not is_caption:
+            return Columns(tuple(names), vertex, label)
+        finding = f"{names[label] or f'Column {label + 1}'} differs in every row, so it may hold no groups"
+    raise UserError(
+        f"{finding}: {_listing(names)}.\nName the two columns, or give their numbers from 1, with "
+        "--communities-columns ID,LABEL, or the like flag of --truth, --initial or --fixed."
+    )
+
+
+def _vertex_column(
+    names: Sequence[str], candidates: list[int], unfit: Collection[int], preview: Preview, label: int | None
+) -> int | None:
+    """Without a column called id or the like, choose between the first one and a data frame's index."""
+    index = next((at for at, name in enumerate(names) if any(names) and naming.is_index(name)), None)
+    if index is None or (candidates and naming.is_vertex_name(names[candidates[0]])):
+        return next(iter(candidates), None)
+    if len(candidates) < 1 + (label is None):
+        return index
+    cells, is_counter = preview.column(candidates[0]), counts_rows(preview.column(index))
+    is_measure = candidates[0] in unfit or naming.words(names[candidates[0]])[:1] in (["n"], ["total"])
+    if is_measure or naming.is_attribute(names[candidates[0]]):
+        return index
+    if all(map(is_number, cells)) and not (is_counter and len(set(cells)) == len(cells)):
+        return None
+    return candidates[0] if is_counter or all(map(is_number, preview.column(index))) else None
+
+
+def _listing(names: Sequence[str]) -> str:
+    return ", ".join(name[:40] or f"column {at + 1}" for at, name in enumerate(names[:30]))

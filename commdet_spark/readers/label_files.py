@@ -1,0 +1,100 @@
+"""Truth and partition files: a label for each vertex, or one community a line."""
+
+import logging
+import re
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from commdet_spark.errors import UserError
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.load import collect_rows
+from commdet_spark.readers.options import InputOptions
+from commdet_spark.readers.sources import files
+from commdet_spark.readers.sources.opening import first_head, open_source, table_of_result
+from commdet_spark.readers.text import heads, streams
+from commdet_spark.storage.parquet import is_frame
+from commdet_spark.storage.stored import open_result
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+log = logging.getLogger("commdet")
+
+_DEFAULT = InputOptions()
+
+
+def read_labels(
+    spark: "SparkSession | None",
+    labels: "str | DataFrame",
+    options: InputOptions = _DEFAULT,
+    columns: tuple[str | None, str | None] = (None, None),
+) -> pa.Table:
+    """Return `id` and `label` from a DataFrame, a table, text, or the communities of a commdet output.
+
+    Each is long if all its values are plain integers, and else string. `columns` may name the two.
+    A column `side` comes along.
+    Of the options, only the encoding and the handling of ids apply, so those of the edges may be passed.
+    """
+    import pyarrow.compute as pc
+
+    reading = replace(
+        options.for_side_file(), bad_rows="stop", id_type="string", source=columns[0], target=columns[1]
+    )
+    source = open_source(spark, labels if is_frame(labels) else str(labels), reading, Role.LABELS)
+    name = source.description["path"] or "the given rows"
+    log.info("Labels: %s (%s)", name, " and ".join(source.description["columns"]))
+    rows = collect_rows(source)
+    texts = {name: rows[name].cast(pa.string()) for name in rows.column_names}
+    ids, groups = texts.pop("src"), texts.pop("dst")
+    if not is_frame(labels) and _holds_uuids(spark, str(labels), ids):
+        ids = pc.replace_substring_regex(ids, "^(.{8})(.{4})(.{4})(.{4})", r"\1-\2-\3-\4-")
+    return pa.table(
+        {"id": ids if options.id_type == "string" else _typed(ids), "label": _typed(groups), **texts}
+    )
+
+
+def _holds_uuids(spark: "SparkSession | None", path: str, ids: pa.ChunkedArray) -> bool:
+    """Whether these are a result's UUIDs, which Spark has read as bare bytes."""
+    if len(ids) and re.fullmatch("[0-9a-f]{32}", ids[0].as_py()):
+        with suppress(UserError):  # it is no result
+            return open_result(spark, path).manifest["input"]["id_type"] == "uuid"
+    return False
+
+
+def _typed(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+    try:
+        numbers = texts.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return texts
+    return numbers if numbers.cast(pa.string()).equals(texts) else texts  # not 007 or +7
+
+
+def is_cover(spark: "SparkSession | None", path: str, options: InputOptions = _DEFAULT) -> bool:
+    """Tell whether a file lists one community a line, and not one vertex with its label."""
+    if not files.is_path(str(path)) or (listing := files.list_files(spark, str(path))).table:
+        return False
+    head = first_head(table_of_result(spark, listing, Role.LABELS), options)
+    if heads.format_of(head) != "text":
+        return False
+    from commdet_spark.readers.text.covers import looks_like_cover
+
+    return looks_like_cover(head, options.for_side_file())
+
+
+def read_cover(spark: "SparkSession | None", path: str, options: InputOptions = _DEFAULT) -> pa.Table:
+    """Return `id` and `label` from a file of one community a line. The labels count the lines from 0."""
+    from commdet_spark.readers.formats.contents import within_limit
+    from commdet_spark.readers.text.covers import parse_cover
+
+    listing = files.list_files(spark, str(path))
+    if len(listing.files) != 1:
+        raise UserError(f"{path} holds several files. A list of communities is read from one.")
+    head = first_head(listing, options)
+    pieces = within_limit(
+        streams.unpack(listing.open(listing.largest), head.name), head.name, "a list of communities"
+    )
+    log.info("Labels: %s (one community a line)", head.name)
+    return parse_cover(head, pieces, options.for_side_file())

@@ -1,0 +1,1 @@
+"""The check of rows, and what becomes of bad ones."""

@@ -1,0 +1,1 @@
+"""Where rows are: files, folders, lakes, catalogs and frames in memory."""
