@@ -43,6 +43,7 @@ class InputKeywords(TypedDict, total=False):
     weight: str | int | None
     where: str | None
     bad_rows: Literal["stop", "skip"]
+    strict: bool
 
 
 class SparkKeywords(MethodKeywords, InputKeywords, total=False):

@@ -77,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             args.sessions = sessions
             if status_file:
                 status_file.begin()
-            _module_of(name).execute(args)
+            _execute(name, args)
             verdict, code, message = "published", 0, ""
         except SystemExit as done:  # argparse, after --help
             return int(done.code or 0)
@@ -91,6 +91,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         if status_file:
             status_file.end(verdict, code, message)
         return code
+
+
+def _execute(name: str, args: argparse.Namespace) -> None:
+    from commdet_spark.readers.guessing.record import recording  # --version has no need of the readers
+
+    with recording(bool(getattr(args, "strict", False))):
+        _module_of(name).execute(args)
 
 
 def _explain(error: BaseException) -> tuple[str, int, str]:

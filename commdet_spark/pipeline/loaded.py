@@ -17,6 +17,7 @@ from commdet_spark.graph.vertices import Vertices
 from commdet_spark.graph.views import Views
 from commdet_spark.kernels.arrays import Floats
 from commdet_spark.options import Options
+from commdet_spark.readers.guessing.record import Record, current_record, doubt
 
 
 @dataclass
@@ -26,12 +27,16 @@ class LoadedGraph:
     vertices: Vertices
     description: dict[str, Any] = field(default_factory=dict)
     cleaning: dict[str, int] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    record: Record = field(default_factory=current_record)
     rejected: Parts | None = None  # with --bad-rows skip: tables of the rows that were left out
 
     @property
     def graph(self) -> Graph:
         return self.views.graph
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.record.warnings
 
     @property
     def edge_count(self) -> int:
@@ -41,7 +46,9 @@ class LoadedGraph:
         """Give the vertices weights. NaN stands for none."""
         self.vertices = replace(self.vertices, sizes=np.nan_to_num(sizes, nan=1.0))
         if missing := np.count_nonzero(np.isnan(sizes)):
-            self.warnings.append(f"Vertices that are given no weight, and so count as 1: {missing:,}.")
+            self.record.add(
+                [], [doubt(f"Vertices that are given no weight, and so count as 1: {missing:,}.")]
+            )
 
     @cached_property
     def fingerprint(self) -> str:

@@ -19,6 +19,7 @@ from commdet_spark.pipeline.saved_graph import STAGE, keep, reopen
 from commdet_spark.pipeline.sides import mixed_kinds_warning, must_be_apart, without_prefixes
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.readers import InputOptions, Loaded, load_edges, rejected_rows
+from commdet_spark.readers.guessing.record import doubted, recording
 from commdet_spark.spark.engines import engine_for
 from commdet_spark.spark.runtime.cluster import is_local
 from commdet_spark.spark.runtime.memory import check_memory
@@ -43,6 +44,7 @@ def load_graph(
     stages = stages or Stages()
     input_options = _checked(input_options, options, has_vertices=vertices is not None)
     with (
+        recording(input_options.strict) as inferred,
         engine_for(spark, options.engine, stages.scratch("parts"), options.scratch_schema) as engine,
         ExitStack() as resources,
     ):
@@ -68,8 +70,7 @@ def load_graph(
         _supply_kernels(engine, graph.edge_count, options)  # a resumed run has not yet
         shards = f", in {graph.shard_count} shards" if graph.shard_count > 1 else ""
         log.info("%s vertices and %s edges%s", f"{graph.vertex_count:,}", f"{loaded.edge_count:,}", shards)
-        for warning in loaded.warnings:
-            log.warning("%s", warning)
+        inferred.announce()
         yield loaded
 
 
@@ -95,9 +96,10 @@ def _from_input(engine: Engine, read: Loaded[Packed], options: Options, resource
     edges = edges_and_loops(loaded.views.built)
     loaded.cleaning = cleaning_counts(Counter(counts), edges, read.rejected_count, options)
     if two_sided and options.directed:
-        loaded.warnings.append("--directed has no effect, as the header declares two sides.")
+        doubted("--directed has no effect, as the header declares two sides.", "Leave it out.")
     if not (two_sided or options.directed):
-        loaded.warnings += mixed_kinds_warning(description, rows)
+        for warning in mixed_kinds_warning(description, rows):
+            doubted(warning)
     if read.rejected:
         loaded.rejected = resources.enter_context(rows.store_faults(rejected_rows))
     return loaded

@@ -18,7 +18,7 @@ from commdet_spark.storage.workspace import Array, explained_writes
 log = logging.getLogger("commdet")
 
 STAGE = "shards"
-_FACTS = ("description", "cleaning", "warnings")
+_FACTS = ("description", "cleaning")
 
 
 def keep(stages: Stages, loaded: LoadedGraph) -> None:
@@ -41,6 +41,7 @@ def keep(stages: Stages, loaded: LoadedGraph) -> None:
     if None not in saved.values():
         facts = {name: getattr(loaded, name) for name in (*_FACTS, "fingerprint")}
         facts |= {"parts": saved, "source_count": vertices.source_count, "directed": loaded.views.directed}
+        facts |= {"guesses": loaded.record.guesses, "doubts": loaded.record.doubts}
         workspace.save(STAGE, arrays, facts)
 
 
@@ -74,4 +75,7 @@ def _restored(engine: Engine, saved: Saved, options: Options, resources: ExitSta
     loaded = LoadedGraph(
         engine, views, vertices, rejected=parts.get("rejected"), **{n: facts[n] for n in _FACTS}
     )
-    return loaded if loaded.fingerprint == facts["fingerprint"] else None
+    if loaded.fingerprint != facts["fingerprint"]:
+        return None
+    loaded.record.add(facts["guesses"], facts["doubts"])
+    return loaded

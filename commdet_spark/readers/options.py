@@ -51,6 +51,7 @@ class InputOptions:
         None, str, "Pajek, GML, GraphML, GEXF: what names a vertex", choices=("id", "label")
     )
     signed: bool = declare(False, bool, "accept negative weights")
+    strict: bool = declare(False, bool, "refuse to guess the ends or the sides, and stop at any doubt")
 
     def __post_init__(self) -> None:
         for name, value in self._respelled().items():
@@ -126,4 +127,5 @@ class InputOptions:
             id_type=self.id_type,
             bad_rows=self.bad_rows,
             normalise_ids=self.normalise_ids,
+            strict=self.strict,
         )
