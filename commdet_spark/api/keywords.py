@@ -43,6 +43,7 @@ class InputKeywords(TypedDict, total=False):
     weight: str | int | None
     where: str | None
     bad_rows: Literal["stop", "skip"]
+    one_mode: bool
     strict: bool
 
 

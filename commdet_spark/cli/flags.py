@@ -25,7 +25,7 @@ _PLACEHOLDERS = {int: "N", float: "X", tuple: "K=V"}
 def add_option_flags(parser: Any, options: type, only: Collection[str] | None = None) -> None:
     """Add a flag for each field of a dataclass of options. The dataclass checks the values."""
     for field in fields(options):
-        if only is not None and field.name not in only:
+        if not field.metadata or (only is not None and field.name not in only):
             continue
         kind, text, choices = (field.metadata[key] for key in ("kind", "help", "choices"))
         how: dict[str, Any] = {"dest": field.name, "default": None, "help": text.replace("%", "%%")}

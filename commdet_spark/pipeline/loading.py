@@ -42,7 +42,7 @@ def load_graph(
 ) -> Iterator[LoadedGraph]:
     """Lend the cleaned graph. Before it is built, `check` sees its vertices and a floor on its edges."""
     stages = stages or Stages()
-    input_options = _checked(input_options, options, has_vertices=vertices is not None)
+    input_options = _checked(input_options.for_run(options), options, has_vertices=vertices is not None)
     with (
         recording(input_options.strict) as inferred,
         engine_for(spark, options.engine, stages.scratch("parts"), options.scratch_schema) as engine,

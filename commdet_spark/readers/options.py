@@ -2,17 +2,19 @@
 
 import codecs
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from commdet_spark.errors import UserError
-from commdet_spark.options import check_fields
+from commdet_spark.options import Options, check_fields
 from commdet_spark.options import option as declare  # a field here is called `option`
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "spaces": " "}
 TEXT_FORMATS = ("text", "mtx", "konect", "adjlist", "sif", "dimacs")
 DRIVER_FORMATS = ("pajek", "metis", "gml", "graphml", "gexf", "lgl", "matrix", "node-link", "json-array")
 SPARK_FILE_FORMATS = ("parquet", "orc", "json", "avro", "csv")
+TABLE_FORMATS = (*SPARK_FILE_FORMATS, "arrow")
 _FORMAT_ALIASES = {
+    **dict.fromkeys(("feather", "ipc"), "arrow"),
     **dict.fromkeys(("tsv", "txt", "edgelist"), "text"),
     **dict.fromkeys(("jsonl", "ndjson"), "json"),
     "matrixmarket": "mtx",
@@ -29,8 +31,9 @@ class InputOptions:
     target: str | None = declare(None, str, "the column of the other end")
     weight: str | None = declare(None, str, "the column or attribute of weights, or none")
     vertices: str | None = declare(None, str, "a file or table of more vertices, such as those without edges")
+    vertices_column: str | None = declare(None, str, "the column of --vertices that holds their ids")
     format: str | None = declare(
-        None, str, f"parquet, orc, json, {', '.join(TEXT_FORMATS + DRIVER_FORMATS)} or a Spark source"
+        None, str, f"parquet, orc, arrow, json, {', '.join(TEXT_FORMATS + DRIVER_FORMATS)} or a Spark source"
     )
     option: tuple[str, ...] = declare((), tuple, "K=V for Spark's reader; may be repeated")
     where: str | None = declare(None, str, "keep only the rows that meet this SQL condition")
@@ -51,7 +54,12 @@ class InputOptions:
         None, str, "Pajek, GML, GraphML, GEXF: what names a vertex", choices=("id", "label")
     )
     signed: bool = declare(False, bool, "accept negative weights")
+    one_mode: bool = declare(False, bool, "both ends hold one kind of thing; the opposite of --bipartite")
     strict: bool = declare(False, bool, "refuse to guess the ends or the sides, and stop at any doubt")
+    # What the readers must know of the run. `for_run` copies these from its options.
+    directed: bool = False
+    bipartite: bool = False
+    repeats: str = "merge"
 
     def __post_init__(self) -> None:
         for name, value in self._respelled().items():
@@ -77,7 +85,7 @@ class InputOptions:
 
     def _respelled(self) -> dict[str, object]:
         """Return the one spelling of the values that may be written in several ways."""
-        columns = {name: getattr(self, name) for name in ("source", "target", "weight")}
+        columns = {name: getattr(self, name) for name in ("source", "target", "weight", "vertices_column")}
         spelled: dict[str, object] = {name: str(at) for name, at in columns.items() if type(at) is int}
         settings: object = self.option
         if isinstance(settings, Mapping):
@@ -114,11 +122,16 @@ class InputOptions:
 
     @property
     def reads_files(self) -> bool:
-        return self.format in (None, *TEXT_FORMATS, *DRIVER_FORMATS, *SPARK_FILE_FORMATS)
+        return self.format in (None, *TEXT_FORMATS, *DRIVER_FORMATS, *TABLE_FORMATS)
 
     @property
     def reader_options(self) -> dict[str, str]:
         return dict(setting.split("=", 1) for setting in self.option)
+
+    def for_run(self, options: Options) -> "InputOptions":
+        if self.one_mode and options.bipartite:
+            raise UserError("--one-mode and --bipartite say the opposite of each other. Leave out one.")
+        return replace(self, directed=options.directed, bipartite=options.bipartite, repeats=options.repeats)
 
     def for_side_file(self) -> "InputOptions":
         """Return what carries over from the edges to a file of vertices or labels."""

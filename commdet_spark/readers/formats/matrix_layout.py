@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Role
-from commdet_spark.readers.guessing.plausibility import are_alike, counts_rows, is_integer, is_number
+from commdet_spark.readers.guessing.plausibility import counts_rows, is_integer, is_number
+from commdet_spark.readers.guessing.shapes import are_alike
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.parts import past_preface

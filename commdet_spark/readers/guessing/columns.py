@@ -9,6 +9,7 @@ from typing import Any
 from commdet_spark.errors import UserError, suggestion
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.plausibility import Doubt, Preview, check_edges, counts_rows, is_number
+from commdet_spark.readers.guessing.shapes import check_shape
 from commdet_spark.readers.options import InputOptions
 
 log = logging.getLogger("commdet")
@@ -76,7 +77,9 @@ def choose_columns(
     if options.source is None and options.target is None:
         if not naming.sure_ends(names):
             guess = _guess_ends(names, {*unfit, weight}) if len(names) > 1 else None
-            check_edges(Preview(*sample()), names, guess, weight)
+            preview = Preview(*sample())
+            check_shape(preview, names, guess, weight)
+            check_edges(preview, names, guess, weight)
         elif {"unique_id_l", "source_dataset_l", "unique_id_r", "source_dataset_r"} <= set(names):
             _check_linked_ids(Preview(*sample()), names)
     source, target = _ends(names, options, {*unfit, weight})

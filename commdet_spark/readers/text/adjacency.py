@@ -12,12 +12,8 @@ from commdet_spark.errors import UserError
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Columns
-from commdet_spark.readers.guessing.plausibility import (
-    ONE_EDGE_A_LINE,
-    hold_more_than_ids,
-    is_integer,
-    is_number,
-)
+from commdet_spark.readers.guessing.plausibility import is_integer, is_number
+from commdet_spark.readers.guessing.shapes import ONE_EDGE_A_LINE, hold_more_than_ids
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.text import kernels
 from commdet_spark.readers.text.dialect import Dialect, Marked, replaced
