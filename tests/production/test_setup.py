@@ -2,8 +2,12 @@
 
 import json
 import sys
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 from commdet_spark.cli.dispatch import COMMANDS
 from commdet_spark.spark.runtime.jars import needed_jars
@@ -26,6 +30,21 @@ def test_without_java_the_run_says_so(edges, tmp_path):
     command = [*processes.COMMDET, "run", edges, "--output", tmp_path / "out"]
     code, said = processes.run(command, JAVA_HOME=None, PATH=tmp_path)
     assert (code, len(said.splitlines())) == (2, 2) and "Install Java 17" in said
+
+
+def test_the_lowest_pins_are_the_lower_bounds():
+    def versions(lines, operator):
+        return {
+            canonicalize_name(needed.name): [
+                Version(s.version) for s in needed.specifier if s.operator == operator
+            ]
+            for needed in map(Requirement, lines)
+        }
+
+    bounds = versions(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"], ">=")
+    lines = (ROOT / "requirements" / "lowest.txt").read_text().splitlines()
+    pins = versions([line for line in lines if line and not line.startswith("#")], "==")
+    assert {name: pins.get(name) for name in bounds} == bounds
 
 
 def test_every_command_has_a_job():
