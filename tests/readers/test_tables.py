@@ -54,9 +54,9 @@ def test_types_of_ids(either_ansi):
     spark = either_ansi
     narrow = load(spark, frame(spark, src=pa.array([1], pa.int16()), dst=pa.array([2], pa.int32())))
     assert (narrow.edges, narrow.description["id_type"]) == ([(1, 2)], "int")
-    assert load(spark, frame(spark, src=["1", ""], dst=[2, 3], weight=["2.5", "1"])).edges == [
+    assert load(spark, frame(spark, src=["1", "x"], dst=[2, 3], weight=["2.5", "1"])).edges == [
         ("1", "2", 2.5),
-        ("", "3", 1),
+        ("x", "3", 1),
     ]
     floats = frame(spark, src=[1.0, 1.5, 2.0**60, float("nan")], dst=[2, 2, 2, 2])
     found = load(spark, floats, bad_rows="skip")

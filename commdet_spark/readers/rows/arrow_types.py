@@ -1,6 +1,8 @@
 """Arrow's types and values as Spark would see them, so that a table means the same with and without it."""
 
+from collections.abc import Callable
 from decimal import Decimal
+from unicodedata import normalize
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -44,9 +46,7 @@ def as_text(values: pa.Array, kind: str) -> pa.Array:
     if kind in ("binary", "uuid"):
         return bytes_as_text(values, kind)
     if kind in ("float", "double"):
-        distinct = values.cast(pa.string()).dictionary_encode()
-        spelled = [_as_java_prints(text) for text in distinct.dictionary.to_pylist()]
-        return pa.array(spelled, pa.string()).take(distinct.indices)
+        return each_distinct(values.cast(pa.string()), _as_java_prints)
     return values.cast(pa.string())
 
 
@@ -70,6 +70,16 @@ def as_integers(texts: pa.Array) -> pa.Array:
     wide = only(digits, fits).cast(pa.decimal128(20, 0))
     low, high = (pa.scalar(Decimal(bound), wide.type) for bound in (-(2**63), 2**63))
     return only(wide, pc.and_(pc.greater_equal(wide, low), pc.less(wide, high))).cast(pa.int64())
+
+
+def normalised(strings: pa.Array) -> pa.Array:
+    # Arrow's own normalisation does not compose, so Python does it, once for each distinct id.
+    return each_distinct(strings, lambda name: normalize("NFKC", name))
+
+
+def each_distinct(strings: pa.Array, change: Callable[[str], str]) -> pa.Array:
+    coded = strings.dictionary_encode()
+    return pa.array(map(change, coded.dictionary.to_pylist()), pa.string()).take(coded.indices)
 
 
 def only(values: pa.Array, wanted: pa.Array) -> pa.Array:

@@ -8,6 +8,7 @@ from commdet_spark.errors import UserError
 from commdet_spark.redaction import redact
 
 MISSING_ID = "an id is missing"
+EMPTY_ID = "an id is empty"  # in a table; such a row is left out with a warning, and stops nothing
 NOT_AN_ID = "an id among integers looks like a placeholder, a total or a column's name"
 WHOLE_FRACTION = "an id among integers is written like 7.0 or 1e+05"
 NOT_INTEGER = "an id is not a 64-bit integer"
@@ -103,6 +104,11 @@ def bad_rows_error(tallies: dict[str, Tally], can_skip: bool = True) -> UserErro
     if can_skip:
         lines.append("--bad-rows skip leaves bad rows out, and writes them to the table `rejected`.")
     return UserError("\n".join(lines))
+
+
+def left_out(found: Tally) -> str:
+    example = found.example
+    return f"Rows left out because {example.reason}: {found.count:,}, such as {example.shown()}."
 
 
 def check_declared(vertices: int, edges: int, name: str) -> None:

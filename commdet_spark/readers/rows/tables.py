@@ -1,11 +1,10 @@
-"""Which columns of a typed table are read, and as what. Types go by Spark's names, and `uuid`.
-
-`frames` holds a DataFrame's rows to this layout in Spark SQL, and `batches` does the same in Arrow.
-"""
+"""Which columns of a typed table are read, and as what. Types go by Spark's names, and `uuid`."""
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+import pyarrow as pa
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing.columns import Columns, Role, choose_columns
@@ -35,6 +34,13 @@ class TableLayout:
     @property
     def used(self) -> list[int]:
         return [at for at in (*self.columns.ends, self.columns.weight, self.side) if at is not None]
+
+    def schema(self, integers: bool) -> pa.Schema:
+        """Return the columns of the checked rows."""
+        ids = pa.int64() if integers else pa.string()
+        weight = [] if self.columns.weight is None else [("weight", pa.float64())]
+        side = [] if self.side is None else [("side", pa.string())]
+        return pa.schema([("src", ids), ("dst", ids), *weight, *side, ("fault", pa.string())])
 
     def holds_fractions(self, at: int) -> bool:
         """pandas turns a column of integers into floats as soon as one is missing."""

@@ -16,7 +16,6 @@ from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import splits
 from commdet_spark.readers.rows.arrow_types import as_text, type_name
-from commdet_spark.readers.rows.batches import rows_schema
 from commdet_spark.readers.rows.splits import Batches, Rows
 from commdet_spark.readers.rows.tables import SAMPLE_ROWS, TableLayout, lay_out
 from commdet_spark.readers.sources import folders
@@ -65,7 +64,7 @@ class FileTableSource(Source):
         self.integer_ids, self.id_type = layout.integer_ids, layout.id_type
 
     def rows(self, integers: bool) -> Rows:
-        read, schema = partial(self._scan.rows, self._layout, integers), rows_schema(self._layout, integers)
+        read, schema = partial(self._scan.rows, self._layout, integers), self._layout.schema(integers)
         if not self._listing.tasks_can_open:
             return self._through_spark(read, schema)
         pieces = [

@@ -1,7 +1,8 @@
 """Edges in a DataFrame: the caller's own, or one that a Spark source has read."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from typing import Any
 
 import pyarrow as pa
@@ -13,17 +14,15 @@ from pyspark.sql import types as T
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.rows import faults
-from commdet_spark.readers.rows.batches import normalise_ids, rows_schema
+from commdet_spark.readers.rows.batches import normalise_ids
+from commdet_spark.readers.rows.checks import RowCheck
+from commdet_spark.readers.rows.faults import JOINT, LONGEST_TEXT
 from commdet_spark.readers.rows.splits import Batches, map_frame
-from commdet_spark.readers.rows.tables import CORRUPT, EXACT_BELOW, SAMPLE_ROWS, lay_out
+from commdet_spark.readers.rows.tables import CORRUPT, EXACT_BELOW, SAMPLE_ROWS, TableLayout, lay_out
 from commdet_spark.readers.sources.source import Source
 from commdet_spark.redaction import redact
 from commdet_spark.spark.failures import first_line
 from commdet_spark.storage.catalog import quoted
-from commdet_spark.storage.id_types import INTEGER_TYPES
-
-Checks = list[tuple[str, Column]]
 
 _BYTEWISE = "UTF8_BINARY"
 _DECLARED_TYPE = "__CHAR_VARCHAR_TYPE_STRING"
@@ -56,21 +55,18 @@ class FrameSource(Source):
         self._check_collations()
 
     def rows(self, integers: bool) -> DataFrame:
-        columns = self.layout.columns
-        checks: Checks = []
-        ends = [self._id(at, integers, checks) for at in columns.ends]
-        if columns.target is None:
-            ends.append(F.lit(None).cast("long" if integers else "string"))
-        selected = [ends[0].alias("src"), ends[1].alias("dst")]
-        if columns.weight is not None:
-            selected.append(self._weight(columns.weight, checks).alias("weight"))
-        if self.layout.side is not None:
-            selected.append(self._text(self.layout.side).alias("side"))
-        checks.sort(key=lambda check: check[0] == faults.STRING_ID)
-        rows = self._frame.select(*selected, self._fault(checks).alias("fault"))
+        file = F.lit(self.description.get("path") or "")
+        if self._from_files:
+            file = F.url_decode(
+                F.regexp_replace(F.regexp_replace(F.input_file_name(), r"\+", "%2B"), "^file:/+", "/")
+            )
+        corrupt = F.col(f"c{len(self._fields)}") if self._has_corrupt else None
+        columns = _FrameCheck(self.layout, integers, self._fields, file).columns(corrupt)
+        schema = self.layout.schema(integers)
+        rows = self._frame.select(*columns).toDF(*schema.names)
         if integers or not self._options.normalise_ids:
             return rows
-        return map_frame(rows, partial(_normalised, self.layout.role), rows_schema(self.layout, integers))
+        return map_frame(rows, partial(_normalised, self.layout.role), schema)
 
     def _sample(self) -> tuple[list[list[str]], bool]:
         cells = [
@@ -81,38 +77,7 @@ class FrameSource(Source):
         return [list(row) for row in rows[:SAMPLE_ROWS]], len(rows) <= SAMPLE_ROWS
 
     def _text(self, at: int) -> Column:
-        """Return a column as a string that is compared by its bytes."""
-        column, kind = F.col(f"c{at}"), self._fields[at].dataType
-        if isinstance(kind, T.BinaryType):
-            return F.lower(F.hex(column))
-        return F.expr(f"collate(c{at}, '{_BYTEWISE}')") if _collation(kind) else column.cast("string")
-
-    def _id(self, at: int, integers: bool, checks: Checks) -> Column:
-        column, kind = F.col(f"c{at}"), self.layout.types[at]
-        if not self.layout.may_be_null(at):
-            checks.append((faults.MISSING_ID, column.isNull()))
-        if kind in INTEGER_TYPES or kind == "void":
-            return column.cast("long" if integers else "string")
-        number = F.expr(f"try_cast(c{at} AS BIGINT)")
-        if self.layout.holds_fractions(at):
-            exact = (number == column) & (F.abs(column) < EXACT_BELOW.get(kind, 2**63 - 1))
-            checks.append((faults.NOT_INTEGER, ~F.coalesce(exact, F.lit(False))))
-            return number if integers else number.cast("string")
-        text = F.rtrim(self._text(at)) if self._is_padded_unevenly(at) else self._text(at)
-        if not integers:
-            return text
-        if self._options.id_type == "integer":
-            number = F.expr(f"try_cast(regexp_replace(cast(c{at} AS STRING), '[.]0+$', '') AS BIGINT)")
-            checks.append((faults.NOT_INTEGER, number.isNull() | ~text.rlike(r"^[+-]?[0-9]+(\.0+)?$")))
-        else:  # an integer as it is printed: not 007 or +7
-            checks.append((faults.STRING_ID, ~number.cast("string").eqNullSafe(text)))
-        return number
-
-    def _is_padded_unevenly(self, at: int) -> bool:
-        """Whether a column is CHAR(n), filled up with spaces, and the other end is not filled up alike."""
-        declared = {end: _declared_type(self._fields[end]) for end in self.layout.columns.ends}
-        is_edge = self.layout.role is Role.EDGES
-        return is_edge and declared[at].startswith("char(") and len(set(declared.values())) > 1
+        return _as_text(at, self._fields[at].dataType)
 
     def _check_collations(self) -> None:
         """Refuse ids that differ in their bytes, and that their column takes for one. It costs a pass."""
@@ -129,40 +94,66 @@ class FrameSource(Source):
                     "Spell each id in one way first, for example with lower()."
                 )
 
-    def _weight(self, at: int, checks: Checks) -> Column:
-        weight = F.expr(f"try_cast(c{at} AS DOUBLE)")
-        checks += [
-            (faults.MISSING_WEIGHT, F.col(f"c{at}").isNull()),
-            (faults.NOT_A_NUMBER, weight.isNull()),
-            (faults.NOT_FINITE, F.abs(weight) >= float("inf")),  # to Spark, NaN is the greatest of all
-        ]
-        if not self._options.signed:
-            checks.append((faults.NEGATIVE_WEIGHT, weight < 0))
-        return weight
 
-    def _fault(self, checks: Checks) -> Column:
+class _FrameCheck(RowCheck):
+    """The check of rows, in Spark SQL."""
+
+    def __init__(
+        self, layout: TableLayout, integers: bool, fields: list[T.StructField], file: Column
+    ) -> None:
+        super().__init__(layout, integers)
+        self._fields, self._file = fields, file
+
+    def cells(self, at: int) -> Column:
+        return F.col(f"c{at}")
+
+    def text(self, at: int) -> Column:
+        """CHAR(n) is filled up with spaces, which go unless the other end is filled up alike."""
+        text = _as_text(at, self._fields[at].dataType)
+        declared = {end: _declared_type(self._fields[end]) for end in self.layout.columns.ends}
+        is_uneven = self.layout.role is Role.EDGES and len(set(declared.values())) > 1
+        return F.rtrim(text) if is_uneven and declared.get(at, "").startswith("char(") else text
+
+    def doubles(self, at: int) -> Column:
+        return F.expr(f"try_cast(c{at} AS DOUBLE)")
+
+    def whole_numbers(self, at: int) -> Column:
+        column, number = self.cells(at), F.expr(f"try_cast(c{at} AS BIGINT)")
+        limit = EXACT_BELOW.get(self.layout.types[at], 2**63 - 1)
+        return F.when((number == column) & (F.abs(column) < limit), number)
+
+    def spelled_integers(self, at: int) -> Column:
+        number = F.expr(f"try_cast(regexp_replace(cast(c{at} AS STRING), '[.]0+$', '') AS BIGINT)")
+        return F.when(self.text(at).rlike(r"^[+-]?[0-9]+(\.0+)?\z"), number)
+
+    def printed_integers(self, at: int) -> Column:
+        number = F.expr(f"try_cast(c{at} AS BIGINT)")
+        return F.when(number.cast("string") == self.text(at), number)
+
+    def nulls(self, values: Column) -> Column:
+        return values.isNull()
+
+    def blanks(self, texts: Column) -> Column:
+        return F.ltrim(texts) == ""
+
+    def comparable(self, doubles: Column) -> Column:
+        return doubles
+
+    def as_id(self, values: Column | None) -> Column:
+        return (F.lit(None) if values is None else values).cast("long" if self.integers else "string")
+
+    def faults(self, findings: list[tuple[str, Column]], corrupt: Column | None) -> Column:
         cells = [
-            F.concat(F.lit(f"{self.layout.columns.shown(at)}="), F.coalesce(self._text(at), F.lit("null")))
+            F.concat(F.lit(f"{self.layout.columns.shown(at)}="), F.coalesce(self.text(at), F.lit("null")))
             for at in self.layout.used
         ]
-        text = F.concat_ws(", ", *cells)
-        if self._has_corrupt:
-            corrupt = F.col(f"c{len(self._fields)}")
-            checks, text = [(faults.MALFORMED, corrupt.isNotNull()), *checks], F.coalesce(corrupt, text)
-        reason = F.when(checks[0][1], checks[0][0])
-        for name, failed in checks[1:]:
-            reason = reason.when(failed, name)
-        file = F.lit(self.description.get("path") or "")
-        if self._from_files:
-            file = F.url_decode(
-                F.regexp_replace(F.regexp_replace(F.input_file_name(), r"\+", "%2B"), "^file:/+", "/")
-            )
+        text = (
+            F.concat_ws(", ", *cells) if corrupt is None else F.coalesce(corrupt, F.concat_ws(", ", *cells))
+        )
+        reason = F.coalesce(*(F.when(failed, name) for name, failed in findings))
+        fault = F.concat_ws(JOINT, reason, self._file, F.substring(text, 1, LONGEST_TEXT))
         # A sound row costs only the comparisons.
-        fault = F.concat_ws(faults.JOINT, reason, file, F.substring(text, 1, faults.LONGEST_TEXT))
-        is_bad = checks[0][1]
-        for _, failed in checks[1:]:
-            is_bad |= failed
-        return F.when(is_bad, fault)
+        return F.when(reduce(or_, (failed for _, failed in findings)), fault)
 
 
 def filtered(
@@ -182,6 +173,13 @@ def filtered(
 
 def _normalised(role: Role, batches: Iterable[pa.RecordBatch]) -> Batches:
     return (normalise_ids(batch, role) for batch in batches)
+
+
+def _as_text(at: int, kind: T.DataType) -> Column:
+    """Return a column as a string that is compared by its bytes."""
+    if isinstance(kind, T.BinaryType):
+        return F.lower(F.hex(f"c{at}"))
+    return F.expr(f"collate(c{at}, '{_BYTEWISE}')") if _collation(kind) else F.col(f"c{at}").cast("string")
 
 
 def _type_name(kind: T.DataType) -> str:

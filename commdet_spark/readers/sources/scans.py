@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from commdet_spark.readers.formats.columnar import Orc, Parquet, opened_in_task
 from commdet_spark.readers.rows.arrow_types import plain
-from commdet_spark.readers.rows.batches import checked_rows
+from commdet_spark.readers.rows.batches import BatchCheck
 from commdet_spark.readers.rows.splits import Batches
 from commdet_spark.readers.rows.tables import CORRUPT, TableLayout
 from commdet_spark.storage.paths import file_name
@@ -73,4 +73,4 @@ class Scan:
     def rows(self, layout: TableLayout, integers: bool, part: Part, content: Any = None) -> Batches:
         with opened_in_task(part.path) if content is None else content as file:
             for cells, corrupt in self.cells(part, file, layout.used):
-                yield checked_rows(layout, integers, cells, file_name(part.path), corrupt)
+                yield BatchCheck(layout, integers, cells, file_name(part.path)).batch(corrupt)
