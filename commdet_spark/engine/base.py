@@ -89,6 +89,7 @@ class Engine(ABC):
     spark: "SparkSession | None" = None
     name: str  # as --engine says it
     place: str  # where tasks run, as the manifest says it
+    shuffles_cheaply: bool  # whether a shuffle costs less than sorting its rows on the driver
     sees_output_folder: bool  # whether a task can write a file there that the driver then finds
 
     @cached_property

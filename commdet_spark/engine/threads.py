@@ -17,7 +17,8 @@ import pyarrow as pa
 from commdet_spark.engine import flat
 from commdet_spark.engine.base import Emit, Engine, Inputs, Parts, Pieces, Replica, Routes, Splits
 from commdet_spark.engine.parallel import feed_in_parallel, in_parallel
-from commdet_spark.engine.spill import Extent, RegionFile, SpillFile
+from commdet_spark.engine.process import release_heap
+from commdet_spark.engine.spill import RegionFile, SpillFile
 
 T = TypeVar("T")
 
@@ -25,7 +26,7 @@ COPIED_AT_ONCE = 1 << 20
 
 
 class ThreadParts(Parts):
-    """Each value is an object, or its extent in the file."""
+    """The values themselves or, given a file, their extents in it."""
 
     def __init__(self, values: list[list[Any]], file: SpillFile | None = None) -> None:
         self._values, self._file, self.count = values, file, len(values)
@@ -36,8 +37,8 @@ class ThreadParts(Parts):
         if file is None:
             yield iter(values)
             return
-        with file.reading([value for value in values if isinstance(value, Extent)]):
-            yield (flat.loads(file.view(value)) if isinstance(value, Extent) else value for value in values)
+        with file.reading(values):
+            yield (flat.loads(file.view(extent)) for extent in values)
 
     def release(self) -> None:
         self._values, self._file = [], None
@@ -59,9 +60,9 @@ class Copy(Replica):
 
 
 class ThreadEngine(Engine):
-    """Once a step has emitted more bytes than `room`, all later values and shared arrays go to `folder`."""
+    """From the first step that emits more bytes than `room`, values and shared arrays go to `folder`."""
 
-    name, place, sees_output_folder = "threads", "driver", True
+    name, place, sees_output_folder, shuffles_cheaply = "threads", "driver", True, True
 
     def __init__(self, room: float = math.inf, folder: str | None = None, most_threads: int = 0) -> None:
         self._room, self._folder, self._most_threads = room, folder, most_threads
@@ -84,29 +85,31 @@ class ThreadEngine(Engine):
         began = time.perf_counter()
         feed_in_parallel(consume, do, self._openings(inputs), self._most_threads)
         ended = time.perf_counter()
+        if self._regions:
+            release_heap()
         self.usage.count_step(ended - began, [(began, ended)])
 
     def store(self, inputs: Inputs, task: Callable[..., T], *shared: Any) -> tuple[Parts, list[T]]:
-        keeper = _Keeper(self)
+        keeper = _Keeper(self._room, self._spill)
 
-        def emitting(values: Iterator[Any], *arguments: Any) -> tuple[list[Any], T]:
-            emitted: list[Any] = []
+        def emitting(values: Iterator[Any], *arguments: Any) -> tuple[list[int], T]:
+            emitted: list[int] = []
             return emitted, task(values, lambda value: emitted.append(keeper.keep(value)), *arguments)
 
         done = self.run(inputs, emitting, *shared)
-        return ThreadParts([emitted for emitted, _ in done], keeper.file), [result for _, result in done]
+        return keeper.parts([emitted for emitted, _ in done]), [result for _, result in done]
 
     def shuffle(self, inputs: Parts | Splits, task: Callable[..., Routes], *shared: Any, parts: int) -> Parts:
-        keeper = _Keeper(self)
-        received: list[list[Any]] = [[] for _ in range(parts)]
+        keeper = _Keeper(self._room, self._spill)
+        received: list[list[int]] = [[] for _ in range(parts)]
 
-        def routing(values: Iterator[Any], *arguments: Any) -> list[tuple[int, Any]]:
+        def routing(values: Iterator[Any], *arguments: Any) -> list[tuple[int, int]]:
             return [(part, keeper.keep(value)) for part, value in task(values, *arguments)]
 
         for routes in self.run(inputs, routing, *shared):
-            for part, value in routes:
-                received[part].append(value)
-        return ThreadParts(received, keeper.file)
+            for part, number in routes:
+                received[part].append(number)
+        return keeper.parts(received)
 
     def share(self, value: T) -> T:
         return self._regions.share(value) if self._regions else value
@@ -145,6 +148,10 @@ class ThreadEngine(Engine):
         parts.release()
         return None
 
+    def _spill(self) -> SpillFile:
+        self._room, self._regions = -1, self._regions or RegionFile(self._folder)
+        return SpillFile(self._folder)
+
     def _openings(self, inputs: Inputs) -> Sequence[Callable[[], Any]]:
         """Return a function for each task, whose result lends the task's values."""
         if isinstance(inputs, Splits):
@@ -154,21 +161,29 @@ class ThreadEngine(Engine):
 
 
 class _Keeper:
-    """Takes the values that one step emits."""
+    """Takes the values that one step emits. If they outgrow the room, all of them go to a file."""
 
-    def __init__(self, engine: ThreadEngine) -> None:
-        self._engine, self._size, self._lock = engine, 0, threading.Lock()
-        self.file: SpillFile | None = None
+    def __init__(self, room: float, spill: Callable[[], SpillFile]) -> None:
+        self._room, self._spill, self._lock = room, spill, threading.Lock()
+        self._kept: list[Any] = []
+        self._file: SpillFile | None = None
 
-    def keep(self, value: Any) -> Any:
-        engine = self._engine
+    def keep(self, value: Any) -> int:
+        """Return the value's number."""
         with self._lock:
-            self._size += _size_of(value)
-            if engine._regions is None and self._size <= engine._room:
-                return value
-            engine._regions = engine._regions or RegionFile(engine._folder)
-            self.file = self.file or SpillFile(engine._folder)
-        return self.file.add(value)
+            number = len(self._kept)
+            self._kept.append(value)
+            self._room -= _size_of(value)
+            if self._room >= 0:
+                return number
+            leaving = [number] if self._file else range(number + 1)
+            self._file = file = self._file or self._spill()
+        for at in leaving:
+            self._kept[at] = file.add(self._kept[at])
+        return number
+
+    def parts(self, numbers: list[list[int]]) -> ThreadParts:
+        return ThreadParts([[self._kept[at] for at in part] for part in numbers], self._file)
 
 
 def _size_of(value: Any) -> int:

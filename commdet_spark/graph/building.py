@@ -111,7 +111,11 @@ def assemble(pieces: Sequence[Piece], vertex_count: int) -> LocalGraph:
     engine = ThreadEngine()
     splits = Splits([partial(iter, [chunk]) for chunk in chunks])
     with routed(engine, splits, bounds) as arcs:
-        return LocalGraph(*joined_ranges(engine.run(arcs, built)))
+        return built_on_driver(engine, arcs)
+
+
+def built_on_driver(engine: Engine, arcs: Parts) -> LocalGraph:
+    return LocalGraph(*joined_ranges(engine.run(arcs, built)))
 
 
 def _in_chunks(piece: Piece) -> Iterator[Piece]:

@@ -18,6 +18,7 @@ from commdet_spark.graph.building import (
     Stored,
     assemble,
     built,
+    built_on_driver,
     emitted,
     figures_of_part,
     joined_ranges,
@@ -29,7 +30,6 @@ from commdet_spark.graph.layout import EdgeSample, Layout, merge_samples, sample
 from commdet_spark.kernels.csr import (
     UNWEIGHTED,
     Edges,
-    join_shards,
     joined,
     slice_shard,
 )
@@ -93,7 +93,7 @@ class ShardedGraph(Graph):
             )
             del answers, sent, few
             fits = max(sample.most_edges, sum(rows) / MOST_ROWS_FETCHED) < layout.driver_edges
-            if fits and self.engine.place != "driver":  # where a shuffle costs more than the sorting
+            if fits and not self.engine.shuffles_cheaply:
                 return assemble(self.engine.run(pieces, next), vertex_count)
             per_shard = layout.ranges_per_shard(sample.edge_count, sum(rows))
             bounds = layout.bounds(sample.edge_count, sample.ends, vertex_count, per_shard)
@@ -109,9 +109,7 @@ class ShardedGraph(Graph):
         return PartTable(self.engine, self.parts, schema, partial(_piece_of_table, task, shared))
 
     def gather(self) -> LocalGraph:
-        return LocalGraph(
-            join_shards([stored.shard for stored in self.engine.run(self.parts, next)]), self.loops
-        )
+        return LocalGraph(*joined_ranges(self.engine.run(self.parts, next)))
 
     def release(self) -> None:
         self.parts.release()
@@ -121,7 +119,7 @@ def graph_of(engine: Engine, arcs: Parts, layout: Layout, sample: EdgeSample) ->
     """Return the graph of what was `routed`, which is released. One that proves small goes to the driver."""
     with arcs:
         if sample.most_edges < layout.driver_edges:
-            return LocalGraph(*joined_ranges(engine.run(arcs, built)))
+            return built_on_driver(engine, arcs)
         parts, figures = engine.store(arcs, _build)
     graph = ShardedGraph(engine, parts, layout, figures)
     if graph.edge_count > layout.driver_edges:

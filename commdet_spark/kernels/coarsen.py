@@ -22,7 +22,8 @@ def edges_between(shard: Shard, labels: Ints, sources: int, count: int) -> Edges
     keys >>= 32
     group, starts = _runs(keys)
     ends, dst, weights = contract_rows(shard, labels, rows, starts, count, True)
-    return Edges(np.repeat(group, np.diff(ends, prepend=0)), dst, weights)
+    # Copies, since a view would keep alive a buffer with room for all the shard's arcs.
+    return Edges(np.repeat(group, np.diff(ends, prepend=0)), dst.copy(), weights.copy())
 
 
 @kernel

@@ -66,12 +66,10 @@ def engine_for(
 
 
 def shares_this_machine(spark: "SparkSession") -> bool:
-    """Whether every task runs where it can read and write this process's own files."""
+    """Whether every task of a Connect server runs where it can read and write this process's own files."""
     from commdet_spark.spark.connect.server import server_of
     from commdet_spark.spark.frames import workers_share
 
-    if is_classic(spark):
-        return is_local(spark)
     server = server_of(spark)
     if server.shares_files is None:
         server.has_task_context  # noqa: B018  # so that workers which cannot run it are refused before any work

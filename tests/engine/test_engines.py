@@ -1,5 +1,6 @@
 import threading
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +70,22 @@ def test_only_a_step_that_outgrows_the_room_spills_and_its_file_goes_with_its_pa
         held = len(spilled_files(tmp_path))
     assert len(spilled_files(tmp_path)) < held and not list(tmp_path.iterdir())
     assert not np.shares_memory(engine.share(array), array)
+
+
+def test_a_step_that_spills_lets_go_of_the_values_that_had_still_fitted(tmp_path):
+    alive = []
+
+    def emit_arrays(_, emit):
+        for number in range(4):
+            emit(array := np.full(10**6, number, np.uint8))
+            alive.append(weakref.ref(array))
+        del array
+        return [reference() is not None for reference in alive]
+
+    engine = ThreadEngine(room=25 * 10**5, folder=str(tmp_path))
+    parts, (held,) = engine.store(splits([]), emit_arrays)
+    assert held == [False] * 4
+    assert [array[-1] for array in engine.run(parts, listed)[0]] == [0, 1, 2, 3]
 
 
 def test_a_local_master_s_cores_limit_the_threads():

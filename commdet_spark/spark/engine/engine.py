@@ -51,7 +51,7 @@ WARY_STEPS = 20  # after a task has missed its part, so many steps back up their
 class SparkEngine(Engine):
     """Backups go to `checkpoints`. A restricted server may allow no caching, or no local checkpoints."""
 
-    name, place = "spark", "executors"
+    name, place, shuffles_cheaply = "spark", "executors", False
     spark: SparkSession
 
     def __init__(
