@@ -77,11 +77,12 @@ def is_cover(spark: "SparkSession | None", path: str, options: InputOptions = _D
     if not files.is_path(str(path)) or (listing := files.list_files(spark, str(path))).table:
         return False
     head = first_head(table_of_result(spark, listing, Role.LABELS), options)
-    if heads.format_of(head) != "text":
+    if heads.binary_format(head):
         return False
+    from commdet_spark.readers.formats.contents import format_of
     from commdet_spark.readers.text.covers import looks_like_cover
 
-    return looks_like_cover(head, options.for_side_file())
+    return format_of(head) == "text" and looks_like_cover(head, options.for_side_file())
 
 
 def read_cover(spark: "SparkSession | None", path: str, options: InputOptions = _DEFAULT) -> pa.Table:

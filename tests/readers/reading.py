@@ -9,12 +9,12 @@ import pyarrow as pa
 
 from commdet_spark.engine.base import Splits
 from commdet_spark.readers import InputOptions, load_edges, rejected_rows
-from commdet_spark.readers.formats.contents import parse_files, parse_network
+from commdet_spark.readers.formats.contents import parse_network, recognise
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import TEXT_FORMATS
 from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text import heads, streams
-from commdet_spark.readers.text.parse import Parser
+from commdet_spark.readers.text.parse import Parser, parse_files
 from commdet_spark.readers.text.sniff import sniff
 
 
@@ -55,7 +55,7 @@ def read(data, name="edges.txt", role=Role.EDGES, **flags):
     name = max(files, key=lambda name: len(files[name]))
     head = heads.read_head(io.BytesIO(files[name]), name, options.encoding)
     heads.check_not_empty(head)
-    format, banner = heads.recognise(head, options, role, len(files) > 1), None
+    format, banner = recognise(head, options, role, len(files) > 1), None
     if format in TEXT_FORMATS:
         heads.check_lines(head)
         dialect = sniff(head, options, role)

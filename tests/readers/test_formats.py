@@ -3,15 +3,18 @@
 import csv
 import gzip
 import io
+import json
 import random
 
 import igraph
 import networkx as nx
+import numpy as np
 import pytest
 import scipy.io
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.formats import contents
+from commdet_spark.readers.rows.symmetry import is_symmetric
 from tests.readers.reading import read
 from tests.support import public_data
 
@@ -158,7 +161,7 @@ GML = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 weight 2 ] %
         ("g.net", "*Vertices 2\n*Edges\n1 2 -4\n", "negative"),
         ("g.net", "*Vertices 99999999999\n", "declares"),
         ("g.gml", (GML % "")[:-3], "cut off"),
-        ("g.gml", GML % "edge [ source 1 target 2 ]", "weight is missing"),
+        ("g.gml", GML % 'edge [ source 1 target 2 weight "" ]', "weight is missing"),
         ("g.gml", GML % "edge [ source 1 target 3 weight 1 ]", "not among those"),
         ("g.gml", GML % ("a [ " * 500), "nested"),
         ("g.xml", graphml('<edge source="a"/>'), "id is missing"),
@@ -171,6 +174,101 @@ GML = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 weight 2 ] %
 def test_a_damaged_file_is_refused(name, text, said):
     with pytest.raises(UserError, match=said):
         read(text, name)
+
+
+@pytest.mark.parametrize(
+    ("text", "edges", "sides"),
+    [
+        ("My survey/*Vertices 3/*Arcslist/1 2 3/2 3", [(1, 2), (1, 3), (2, 3)], False),
+        ("Wave 2/% of 3//by post/*vertices 3/*edges/1 2", [(1, 2)], False),
+        ('*Vertices/1 "a"/2 "b"/3 "c"/*Edges/1 2/2 3', [("a", "b"), ("b", "c")], False),
+        ('*Vertices/0 "a"/7 "b"/*Links/7 0 2', [("b", "a", 2)], False),
+        ("*Vertices/*Edges/1 2/9 2", [(1, 2), (9, 2)], False),
+        ("*Links/1 2/9 2", [(1, 2), (9, 2)], False),
+        ('*Vertices 3/1 "a"/2 "b"/3 "x"/*Bipartite 3/1 3/3 2', [("a", "x"), ("b", "x")], True),
+        ("# Infomap/*Bipartite 4/4 0/1 10", [(0, 4), (1, 10)], True),
+    ],
+)
+def test_pajek_as_other_programs_write_it(text, edges, sides):
+    found = read(text.replace("/", "\n"))
+    assert (found.edges, "sides" in found.description) == (edges, sides)
+
+
+def gexf(edges, default=""):
+    return f"<gexf><graph {default}><edges>{edges}</edges></graph></gexf>"
+
+
+MIXED = '<edge source="2" target="3" %s/><edge source="1" target="2" %s/><edge source="4" target="4" %s/>'
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "*Vertices 4\n*Arcs\n2 3\n*Edges\n1 2\n4 4\n",
+        "*Vertices 4\n*Arcslist\n2 3\n*Edgeslist\n1 2\n4 4\n",
+        gexf(MIXED % ("", 'type="mutual"', 'type="mutual"'), 'defaultedgetype="directed"'),
+        gexf(MIXED % ('type="directed"', "", ""), 'defaultedgetype="mutual"'),
+        gexf(MIXED % ('type="directed"', "", "")),
+        graphml(MIXED % ("", 'directed="false"', "")).replace("<graph>", '<graph edgedefault="directed">'),
+        graphml(MIXED % ('directed="true"', "", "")).replace("<graph>", '<graph edgedefault="undirected">'),
+    ],
+)
+def test_an_edge_among_arcs_leads_both_ways(text):
+    assert read(text).edges == [(2, 3), (1, 2), (4, 4)]
+    found = read(text, directed=True)
+    assert found.has_edges([(2, 3), (1, 2), (2, 1), (4, 4)]) and "directed" not in found.description
+
+
+def test_a_graphml_key_goes_by_its_name():
+    cost, weight = (
+        f'<key id="{id}" for="edge" attr.name="{name}"/>'
+        for id, name in [("weight", "cost"), ("w", "weight")]
+    )
+    edge = '<edge source="a" target="b"><data key="w">2</data><data key="weight">7</data></edge>'
+    assert read(graphml(edge, cost + weight)).edges == [("a", "b", 2)]
+    assert read(graphml(edge, cost)).edges == [("a", "b")]
+    assert read(graphml(edge, cost + weight), weight="cost").edges == [("a", "b", 7)]
+    assert read(graphml(edge, cost + weight), weight="w").edges == [("a", "b", 2)]
+    assert read(graphml(edge)).edges == [("a", "b", 7)]
+
+
+@pytest.mark.parametrize("format", [*WRITERS, "node-link"])
+def test_edges_without_a_weight_weigh_1(format, caplog):
+    caplog.set_level("INFO", "commdet")
+    graph, file = nx.Graph([("a", "b", {"weight": 5.0}), ("b", "c"), ("c", "d")]), io.BytesIO()
+    if format == "node-link":
+        file.write(json.dumps(nx.node_link_data(graph)).encode())
+    else:
+        WRITERS[format](graph, file)
+    found = read(file.getvalue().replace(b" 1.0\n", b"\n"))
+    assert found.edges == [("a", "b", 5), ("b", "c", 1), ("c", "d", 1)]
+    assert "weigh 1: 2." in caplog.text
+
+
+@pytest.mark.parametrize("top", ["", "*Vertices 3\n*Matrix\n"])
+@pytest.mark.parametrize(
+    ("mirror", "total"), [("0.30000000000000004", 1.2), ("0.3000001", 1.2), ("0.31", 2.41)]
+)
+def test_a_matrix_is_symmetric_but_for_rounding(top, mirror, total):
+    def weight(**flags):
+        found = read(f"{top}1 0.3 0\n{mirror} 1 0.9\n0 0.9 1\n", format=None if top else "matrix", **flags)
+        return sum(weight for source, target, weight in found.edges if source != target)
+
+    assert weight() == pytest.approx(total)
+    assert weight(directed=True) == pytest.approx(2.1 + float(mirror))
+
+
+def test_symmetry_is_that_of_numpy():
+    verdicts = set()
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        cells = np.triu(rng.normal(size=(30, 30)) * 10.0 ** rng.integers(-9, 9, (30, 30)))
+        cells *= rng.random((30, 30)) < 0.3
+        cells += np.triu(cells, 1).T.astype(np.float32)
+        cells[tuple(rng.integers(30, size=2))] *= rng.choice([0, -1, 1.001])
+        verdicts.add(expected := np.allclose(cells, cells.T, atol=0))
+        assert is_symmetric(scipy.sparse.coo_array(cells)) == expected, seed
+    assert verdicts == {True, False}
 
 
 def test_the_drivers_limit_counts_unpacked_bytes(monkeypatch):

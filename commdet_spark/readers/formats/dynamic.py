@@ -1,22 +1,27 @@
 """KONECT's dynamic networks: each row adds an edge with +1 or removes it with -1, perhaps at a time."""
 
 import io
-from typing import Any
-
-import pyarrow as pa
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.formats.network import Network, to_table
+from commdet_spark.readers.formats.registry import Parsed, register
 from commdet_spark.readers.guessing.plausibility import is_integer, is_number
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows.faults import check_declared
-from commdet_spark.readers.text.banners import read_banner
+from commdet_spark.readers.text.banners import KONECT, read_banner
+from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.sample import take_sample
 
 _ADDS = {"1": True, "+1": True, "-1": False}
 
 
-def read_dynamic(text: str, name: str, options: InputOptions) -> tuple[pa.Table, dict[str, Any]]:
+def _is_dynamic(head: Head, options: InputOptions) -> bool:
+    konect = KONECT.match(head.text[:200].decode(errors="replace"))
+    return options.format != "text" and konect is not None and konect[2] == "dynamic"
+
+
+@register("dynamic KONECT", resembles=_is_dynamic)
+def read_dynamic(text: str, name: str, options: InputOptions) -> Parsed:
     """Return the graph after the last event. A vertex stays when its edges are gone."""
     top = text[: 1 << 16].encode()
     declared = read_banner(take_sample(top, len(text) <= 1 << 16, " ", options), top, "", options, name)

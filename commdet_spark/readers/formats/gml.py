@@ -4,17 +4,21 @@ import html
 import re
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers.formats.network import Network
+from commdet_spark.readers.formats.network import Network, to_table
+from commdet_spark.readers.formats.registry import Parsed, register
+from commdet_spark.readers.options import InputOptions
 
+_START = rb'(?:\s|[%#][^\r\n]*[\r\n])*+(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+){0,5}graph\s*\['
 _TOKEN = re.compile(r'"[^"]*"|[\[\]]|#[^\r\n]*|[^\s\[\]"]+|"')
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#x[0-9a-fA-F]{1,6}|\w+);")
 DEEPEST = 100
 
 
-def read_gml(text: str, name: str, weight: str | None) -> Network:
+@register("gml", begins=_START, named_weights=True)
+def read_gml(text: str, name: str, options: InputOptions) -> Parsed:
     """Without a named attribute the weight is `weight`, or else `value`, as in Newman's collection."""
     network = Network(name, ids_are_numbers=True, directed=False)
-    wanted = [weight.lower()] if weight else ["weight", "value"]
+    wanted = [options.weight.lower()] if options.weight else ["weight", "value"]
     found: dict[str, list[str | None]] = {key: [] for key in wanted}
     path: list[str] = []
     item: dict[str, str] = {}
@@ -57,7 +61,7 @@ def read_gml(text: str, name: str, weight: str | None) -> Network:
         raise UserError(f"{name} is cut off, or is not GML: it has no whole `graph [ ... ]`.")
     network.weight_name = next((key for key in wanted if key in network.attributes), wanted[0])
     network.weights = found[network.weight_name]
-    return network
+    return to_table(network, options)
 
 
 def _add_vertex(network: Network, item: dict[str, str]) -> str | None:

@@ -3,15 +3,19 @@
 import io
 import re
 
-from commdet_spark.readers.formats.network import Network
+from commdet_spark.readers.formats.network import Network, to_table
+from commdet_spark.readers.formats.registry import Parsed, register
 from commdet_spark.readers.guessing.plausibility import is_integer, is_number
+from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.text.heads import Head
 
 _BLOCK = re.compile(r"^#[ \t]+(\S+)[ \t]*\n((?:[^#\n].*\n|\n)*)", re.MULTILINE)
 
 
-def is_lgl(head: Head) -> bool:
+def _is_lgl(head: Head, options: InputOptions) -> bool:
     """Tell LGL from an edge list under comments of one word."""
+    if options.format or options.source or options.target:
+        return False
     text = "\n".join(head.text[: 1 << 16].decode(errors="replace").lstrip("\ufeff \r\n").splitlines()) + "\n"
     if not _BLOCK.match(text) or re.search(r"^#[ \t]+\S+[ \t]+\S", text, re.MULTILINE):
         return False
@@ -32,8 +36,9 @@ def is_lgl(head: Head) -> bool:
     return not weights or has_fractions or any(name in neighbours for name, _ in blocks)
 
 
-def read_lgl(text: str, name: str) -> Network:
-    network, source = Network(name, default_weight="1", directed=False), None
+@register("lgl", resembles=_is_lgl)
+def read_lgl(text: str, name: str, options: InputOptions) -> Parsed:
+    network, source = Network(name, directed=False), None
     for number, line in enumerate(io.StringIO(text, newline=None), 1):
         if not (cells := line.split()):
             continue
@@ -45,4 +50,4 @@ def read_lgl(text: str, name: str) -> Network:
             raise network.malformed(what, number, line.strip())
         else:
             network.add_edge(source, cells[0], cells[1] if len(cells) > 1 else None)
-    return network
+    return to_table(network, options)

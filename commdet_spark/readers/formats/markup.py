@@ -6,12 +6,17 @@ NetworkX's readers build the whole tree, expand entities, and know only some ver
 from xml.parsers import expat
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers.formats.network import Network
+from commdet_spark.readers.formats.network import Network, to_table
+from commdet_spark.readers.formats.registry import Parsed, register
+from commdet_spark.readers.options import InputOptions
 
 DEEPEST = 100
 
 _OTHER_ROOTS = {"graph": "Cytoscape's XGMML", "gxl": "GXL", "RDF": "RDF", "osm": "an OpenStreetMap extract"}
-_DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
+_DIRECTIONS = {"directed": True, "undirected": False}
+_GRAPHML_KINDS = {"true": "directed", "1": "directed", "false": "undirected", "0": "undirected"}
+_XML = rb"(?s)(?=\s*(?:<\?xml|<!--|<!DOCTYPE|<graphml\b|<gexf\b))"
+_GEXF_ROOT = rb".*?<(?:\w+:)?gexf\b"
 
 Attributes = dict[str, str]
 
@@ -25,6 +30,7 @@ class _Reader:
         self.network = Network(name, weight_name=weight or "weight")
         self.path: list[str] = []
         self.graphs = 0
+        self.kinds = [""]  # what an edge is by default, in each graph that is open
         self.text: list[str] = []
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
@@ -54,9 +60,16 @@ class _Reader:
         return attributes["id"]
 
     def open_graph(self, attributes: Attributes) -> None:
+        self.kinds.append(attributes.get("edgedefault", attributes.get("defaultedgetype", self.kinds[-1])))
         if len(self.path) == 1:
-            default = attributes.get("edgedefault", attributes.get("defaultedgetype", ""))
-            self.network.directed = _DIRECTIONS.get(default)
+            self.network.directed = _DIRECTIONS.get(self.kinds[-1])
+
+    def close_graph(self, _: str) -> None:
+        self.kinds.pop()
+
+    def add_edge(self, attributes: Attributes, weight: str | None, kind: str | None) -> None:
+        ends = attributes.get("source", ""), attributes.get("target", "")
+        self.network.add_edge(*ends, weight, kind or self.kinds[-1])
 
     def _refuse_entity(self, *_: object) -> None:
         raise self.refusal("The XML has entities of its own, which are not read. Write their text out.")
@@ -91,12 +104,16 @@ class _GraphML(_Reader):
         self.weight_keys: set[str] = set()  # NetworkX declares one for integers and one for fractions
         self.label_keys: set[str] = set()
         self.key = self.vertex = ""
+        self.is_asked = weight is not None
+        self.id_is_weight = True  # is the key with the weight's name as its id the weight, failing others?
 
     def open_key(self, attributes: Attributes) -> None:
         self.key, scope = attributes.get("id", ""), attributes.get("for", "all")
         name = attributes.get("attr.name", self.key)
         if scope in ("edge", "all") and self.is_weight(name):
             self.weight_keys.add(self.key)
+        elif self.key == self.network.weight_name:
+            self.id_is_weight = self.is_asked
         if scope in ("node", "all") and name.casefold() in ("label", "name"):
             self.label_keys.add(self.key)
 
@@ -108,7 +125,7 @@ class _GraphML(_Reader):
         self.vertex = self.declare(attributes)
 
     def open_edge(self, attributes: Attributes) -> None:
-        self.network.add_edge(attributes.get("source", ""), attributes.get("target", ""), None)
+        self.add_edge(attributes, None, _GRAPHML_KINDS.get(attributes.get("directed", "").lower()))
 
     def open_hyperedge(self, _: Attributes) -> None:
         raise self.refusal("The graph has hyperedges. Turn each into edges between pairs.")
@@ -117,7 +134,8 @@ class _GraphML(_Reader):
         self.key = attributes.get("key", "")
 
     def close_data(self, text: str) -> None:
-        if self.path[-1] == "edge" and (self.key in self.weight_keys or self.key == self.network.weight_name):
+        by_id = [self.network.weight_name] * self.id_is_weight
+        if self.path[-1] == "edge" and self.key in (self.weight_keys or by_id):
             self.network.weights[-1] = text
         elif self.path[-1] == "node" and self.key in self.label_keys:
             self.network.labels[self.vertex] = text
@@ -129,7 +147,6 @@ class _Gexf(_Reader):
     def __init__(self, name: str, weight: str | None) -> None:
         super().__init__(name, weight)
         self.plain_weights = self.is_weight("weight")
-        self.network.default_weight = "1" if self.plain_weights else None
         self.weight_keys: set[str] = set()
         self.scope = self.key = ""
         self.values_seen = 0
@@ -151,7 +168,7 @@ class _Gexf(_Reader):
 
     def open_edge(self, attributes: Attributes) -> None:
         weight = attributes.get("weight") if self.plain_weights else None
-        self.network.add_edge(attributes.get("source", ""), attributes.get("target", ""), weight)
+        self.add_edge(attributes, weight, attributes.get("type", "").lower())
         self.values_seen = 0
 
     def open_attvalue(self, attributes: Attributes) -> None:
@@ -162,9 +179,14 @@ class _Gexf(_Reader):
             self.network.weights[-1] = attributes.get("value")
 
 
-def read_graphml(text: str, name: str, weight: str | None) -> Network:
-    return _GraphML(name, weight).read(text)
+@register("graphml", begins=_XML + b"(?!%b)" % _GEXF_ROOT, named_weights=True)
+def read_graphml(text: str, name: str, options: InputOptions) -> Parsed:
+    return to_table(_GraphML(name, options.weight).read(text), options)
 
 
-def read_gexf(text: str, name: str, weight: str | None) -> Network:
-    return _Gexf(name, weight).read(text)
+@register("gexf", begins=_XML + _GEXF_ROOT, named_weights=True)
+def read_gexf(text: str, name: str, options: InputOptions) -> Parsed:
+    network = _Gexf(name, options.weight).read(text)
+    if "directed" in network.kinds:  # a file that marks its arcs relies on GEXF's default for the rest
+        network.kinds = [kind or "undirected" for kind in network.kinds]
+    return to_table(network, options)

@@ -9,11 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers.formats.matrix_layout import GAPS, Layout, find_layout, with_digits
+from commdet_spark.readers.formats.matrix_layout import GAPS, Layout, find_layout, is_matrix, with_digits
 from commdet_spark.readers.formats.network import typed
+from commdet_spark.readers.formats.registry import Parsed, register
 from commdet_spark.readers.guessing.plausibility import counts_rows, is_number
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import faults
+from commdet_spark.readers.rows.symmetry import are_mirrored, is_symmetric
 from commdet_spark.readers.text import kernels, streams, values
 from commdet_spark.readers.text.heads import HEAD_BYTES
 from commdet_spark.readers.text.rows import LONGEST_LINE, matches, stream_rows, syntax_of
@@ -22,7 +24,8 @@ _SIDES = ["row", "column"]
 _PIECE = streams.PIECE // 4
 
 
-def read_matrix(text: str, name: str, options: InputOptions) -> tuple[pa.Table, dict[str, Any]]:
+@register("matrix", resembles=is_matrix, takes=("separator", "header", "skip_lines", "comments"))
+def read_matrix(text: str, name: str, options: InputOptions) -> Parsed:
     """Each cell that is not 0 is an edge from its row to its column. A symmetric matrix has each once."""
     data = with_digits(text.encode())
     layout = find_layout(data[:HEAD_BYTES], len(data) <= HEAD_BYTES, options)
@@ -41,11 +44,7 @@ def read_matrix(text: str, name: str, options: InputOptions) -> tuple[pa.Table, 
     target = np.array([number[vertex] for vertex in columns], np.int32)[matrix.col]
     weights = matrix.data
     if "sides" not in described:
-        from scipy import sparse
-
-        described["directed"] = not _is_symmetric(
-            sparse.coo_array((weights, (source, target)), (len(ids),) * 2)
-        )
+        described["directed"] = options.directed or not are_mirrored([(source, target, weights)])
         if not described["directed"]:
             source, target, weights = (array[source <= target] for array in (source, target, weights))
     names = pa.array(ids, pa.string())
@@ -132,11 +131,11 @@ def _name_vertices(
     if height == width and not (rows and set(rows) == set(columns)):
         is_respelled = has_rows and has_columns and list(map(_bare, rows)) == list(map(_bare, columns))
         if list(map(_folded, rows)) == list(map(_folded, columns)):
-            is_respelled |= _is_symmetric(matrix) or not matrix.diagonal().any()
+            is_respelled |= is_symmetric(matrix) or not matrix.diagonal().any()
         if is_respelled or not (has_rows or has_columns):
             return (rows := rows or columns or list(map(str, range(width)))), rows, {}
         if has_rows != has_columns:
-            if matrix.diagonal().any() and not _is_symmetric(matrix):
+            if matrix.diagonal().any() and not is_symmetric(matrix):
                 raise UserError(
                     f"{name} is square, and labelled on one side only. Are both sides the same vertices?\n"
                     "If so, give its rows and columns the same labels; if not, different ones."
@@ -170,7 +169,3 @@ def _bare(label: str) -> str:
 
 def _folded(label: str) -> str:
     return normalize("NFKC", label).casefold()
-
-
-def _is_symmetric(matrix: Any) -> bool:
-    return not (matrix.tocsr() != matrix.T.tocsr()).nnz

@@ -3,12 +3,14 @@
 import re
 from dataclasses import dataclass
 from itertools import pairwise
+from math import isclose
 
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.guessing.plausibility import counts_rows, is_integer, is_number
 from commdet_spark.readers.guessing.shapes import are_alike
 from commdet_spark.readers.options import InputOptions
+from commdet_spark.readers.rows.symmetry import TOLERANCE
 from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.parts import past_preface
 from commdet_spark.readers.text.sample import MOST_COLUMNS, guess_separator, take_sample
@@ -92,7 +94,7 @@ def _are_row_labels(header: list[str], firsts: list[str]) -> bool:
 
 def is_matrix(head: Head, options: InputOptions) -> bool:
     """Tell a sure matrix. What is only likely to be one is left to the check of the edges."""
-    if options.weight is not None and not options.unweighted:
+    if options.format or options.source or options.target or (options.weight and not options.unweighted):
         return False
     layout = None if head.text[:1] == b"%" else find_layout(with_digits(head.text), head.whole, options)
     if layout is None or len(set(map(len, layout.cells))) > 1:
@@ -128,8 +130,14 @@ def is_matrix(head: Head, options: InputOptions) -> bool:
     return ((is_series or not layout.corner) and not any(map(is_number, labels))) or are_alike(cells)
 
 
+def _agree(one: str, other: str) -> bool:
+    if one == other or not (is_number(one) and is_number(other)):
+        return one == other
+    return isclose(*(float(cell.replace(",", ".")) for cell in (one, other)), rel_tol=TOLERANCE)
+
+
 def _is_adjacency(cells: list[list[str]]) -> bool:
-    is_symmetric = all(cells[i][j] == cells[j][i] for i in range(len(cells)) for j in range(i))
+    is_symmetric = all(_agree(cells[i][j], cells[j][i]) for i in range(len(cells)) for j in range(i))
     has_no_loops = not any(row[at].strip("0.,e+") for at, row in enumerate(cells))
     is_large = len(cells) > 4 and (is_symmetric or (has_no_loops and (len(cells) > 7 or are_alike(cells))))
     return (is_symmetric and has_no_loops) or is_large

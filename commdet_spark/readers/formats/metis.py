@@ -4,9 +4,13 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers.formats.network import Network
+from commdet_spark.readers.formats.network import Network, to_table
+from commdet_spark.readers.formats.registry import Parsed, register
+from commdet_spark.readers.options import InputOptions
+from commdet_spark.readers.text.heads import Head
 
 _SIZES = re.compile(r"([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([01]{1,3})(?:\s+([0-9]{1,4}))?)?")
 
@@ -17,23 +21,29 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
     return ((number, line.strip()) for number, line in numbered if not line.startswith("%"))
 
 
-def is_edge_list(head: str, whole: bool) -> bool:
-    """Tell a plain edge list that is merely called `.graph`: all its rows are of one length."""
-    rows = [line for _, line in _lines(head) if line and not line.startswith("#")]
-    if not rows or not _SIZES.fullmatch(rows[0]):
-        return True
-    if len({len(line.split()) for line in rows[1 : None if whole else -1]}) > 1:
+def _is_metis(head: Head, options: InputOptions) -> bool:
+    """Tell by the suffix, unless all rows are of one length."""
+    if options.format:
         return False
-    if not whole:
-        return len(rows[0].split()) == len(rows[1].split()) and int(rows[0].split()[0]) < len(rows)
-    try:
-        read_metis(head, "")
-    except UserError:
-        return len({len(line.split()) for line in rows}) == 1
-    return False
+    text = head.text.decode(errors="replace").removeprefix("\ufeff")
+    rows = (line for _, line in _lines(text) if line and not line.startswith("#"))
+    if not (sizes := _SIZES.fullmatch(next(rows, ""))):
+        return False
+    is_named = head.suffix in (".graph", ".metis")
+    if head.whole and is_named:
+        with suppress(UserError):
+            return bool(_network(text, ""))
+    widths = [len(line.split()) for line in rows][: None if head.whole else -1] if is_named else []
+    is_table = set(widths) <= {len(sizes[0].split())} and (head.whole or int(sizes[1]) <= len(widths))
+    return is_named and not is_table
 
 
-def read_metis(text: str, name: str) -> Network:
+@register("metis", resembles=_is_metis)
+def read_metis(text: str, name: str, options: InputOptions) -> Parsed:
+    return to_table(_network(text, name), options)
+
+
+def _network(text: str, name: str) -> Network:
     network, lines = Network(name, ids_are_numbers=True, directed=False), _lines(text)
     number, line = next(((number, line) for number, line in lines if line), (1, ""))
     if not (sizes := _SIZES.fullmatch(line)):
@@ -56,7 +66,8 @@ def read_metis(text: str, name: str) -> Network:
         for at, neighbour in enumerate(map(int, neighbours)):
             if neighbour >= vertex:
                 network.add_edge(source, neighbours[at], cells[2 * at + 1] if has_weights else None)
-            balance[max(vertex, neighbour)] += (neighbour > vertex) - (neighbour < vertex)
+            low, high = sorted((vertex, neighbour))
+            balance[high] += ((neighbour > vertex) - (neighbour < vertex)) * low
     if edges not in (len(network.sources), listed / 2) or any(balance.values()):
         raise UserError(
             f"{name} declares {edges:,} edges, but does not list that many at both of their ends.\n"

@@ -1,6 +1,5 @@
 """What a graph file says, as its reader found it, and the way from there to a table of edges."""
 
-import logging
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,12 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.errors import UserError, suggestion
+from commdet_spark.readers.formats.registry import Parsed
+from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text import values
 from commdet_spark.readers.text.rows import as_mask, matches
-
-log = logging.getLogger("commdet")
 
 
 @dataclass
@@ -25,18 +24,20 @@ class Network:
     sources: list[str] = field(default_factory=list)
     targets: list[str] = field(default_factory=list)
     weights: list[str | None] = field(default_factory=list)
+    kinds: list[str] = field(default_factory=list)  # of each edge: directed, undirected, mutual, or empty
     weight_name: str = "weight"
-    default_weight: str | None = None
+    default_weight: str = "1"
     attributes: set[str] = field(default_factory=set)  # the edges' attributes, to offer for --weight
     ids_are_numbers: bool = False  # the ids only number the vertices, and the labels name them
     ids_are_strings: bool = False  # the format tells "7" from 7
     directed: bool | None = None
     first_side: int = 0  # in a two-mode network, so many of the declared vertices are of the first kind
 
-    def add_edge(self, source: str, target: str, weight: str | None) -> None:
+    def add_edge(self, source: str, target: str, weight: str | None, kind: str = "") -> None:
         self.sources.append(source)
         self.targets.append(target)
         self.weights.append(weight)
+        self.kinds.append(kind)
 
     def declare_numbered(self, count: int) -> None:
         faults.check_declared(count, 0, self.name)
@@ -47,8 +48,17 @@ class Network:
         return UserError(f"{what}\n  {place}")
 
 
-def to_table(network: Network, options: InputOptions) -> tuple[pa.Table, dict[str, object]]:
+def to_table(network: Network, options: InputOptions) -> Parsed:
     """Return the rows of the edges, then one for each declared vertex, and how they were understood."""
+    if any(kinds := set(network.kinds)):
+        network.directed = None if len(kinds) > 1 or "mutual" in kinds else "directed" in kinds
+    if 0 < (missing := network.weights.count(None)) < len(network.weights) and not options.unweighted:
+        values.log_default_weight(missing, network.default_weight)
+    if options.directed and network.directed is None:  # an edge among arcs leads both ways
+        edges = zip(network.sources, network.targets, network.weights, network.kinds, strict=False)
+        for source, target, weight, kind in list(edges):
+            if kind in ("undirected", "mutual") and source != target:
+                network.add_edge(target, source, weight, kind)
     declared = pa.array(list(network.labels), pa.string())
     ends = [pa.array(side, pa.string()) for side in (network.sources, network.targets)]
     findings = [(faults.MISSING_ID, matches(side, "")) for side in ends]
@@ -67,17 +77,17 @@ def to_table(network: Network, options: InputOptions) -> tuple[pa.Table, dict[st
             text = f"{network.sources[row]} {network.targets[row]} {network.weights[row] or ''}".strip()
             found[row] = faults.Fault(reason, network.name, text).encode()
     sound = pa.array([fault is None for fault in found[: len(network.sources)]], pa.bool_())
-    source, target = (pc.if_else(sound, side, pa.scalar(None, pa.string())) for side in ends)
-    source, target = typed(
+    src, dst = (pc.if_else(sound, side, pa.scalar(None, pa.string())) for side in ends)
+    src, dst = typed(
         [
-            pa.concat_arrays([source, declared]),
-            pa.concat_arrays([target, pa.nulls(len(declared), pa.string())]),
+            pa.concat_arrays([src, declared]),
+            pa.concat_arrays([dst, pa.nulls(len(declared), pa.string())]),
         ],
         network.name,
         options.id_type or ("string" if network.ids_are_strings else None),
     )
-    weight = {} if weights is None else {"weight": np.concatenate([weights, np.zeros(len(declared))])}
-    table = pa.table({"src": source, "dst": target, **weight, "fault": pa.array(found, pa.string())})
+    weighted = {} if weights is None else {"weight": np.concatenate([weights, np.zeros(len(declared))])}
+    table = pa.table({"src": src, "dst": dst, **weighted, "fault": pa.array(found, pa.string())})
     described: dict[str, object] = {
         "vertex_names": "id" if labels is None else "label",
         "weights": None if weights is None else network.weight_name,
@@ -101,23 +111,22 @@ def _labels(network: Network, options: InputOptions) -> pa.Array | None:
         return pa.array(labels, pa.string())
     if options.vertex_names:
         raise UserError(f"In {network.name} not every vertex has a label of its own. Pass --vertex-names id.")
-    log.warning("Not every vertex of %s has a label of its own, so their numbers are the ids.", network.name)
+    finding = f"Not every vertex of {network.name} has a label of its own, so their numbers are the ids."
+    doubted(finding, "--vertex-names id confirms that.", vertex_names="id")
     return None
 
 
 def _weights(network: Network, options: InputOptions, findings: values.Findings) -> np.ndarray | None:
     if options.unweighted:
         return None
-    if all(weight is None for weight in network.weights) and network.default_weight in (None, "1"):
+    if all(weight is None for weight in network.weights) and network.default_weight == "1":
         if options.weight and network.weights:
             cure = suggestion(options.weight, sorted(network.attributes)) if network.attributes else ""
             raise UserError(
                 f"--weight {options.weight} is no attribute of the edges in {network.name}. {cure}"
             )
         return None
-    texts = [
-        (network.default_weight or "") if weight is None else weight.strip() for weight in network.weights
-    ]
+    texts = [network.default_weight if weight is None else weight.strip() for weight in network.weights]
     column = pa.array(texts, pa.binary())
     weights, found = values.weights(column, options.decimal or values.decimal_mark(column), options.signed)
     findings += found

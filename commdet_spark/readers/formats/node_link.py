@@ -4,27 +4,25 @@ NetworkX's reader takes links by position for links by id, and then makes up ver
 """
 
 import json
-import logging
 import re
 from dataclasses import replace
 from typing import Any
 
-import pyarrow as pa
-
 from commdet_spark.errors import UserError
 from commdet_spark.readers.formats.network import Network, to_table
+from commdet_spark.readers.formats.registry import Parsed, register
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Role, choose_columns
 from commdet_spark.readers.guessing.plausibility import PREVIEW_ROWS, holds_ids
+from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.text.heads import Head
-
-log = logging.getLogger("commdet")
 
 _EDGE_KEYS = ("links", "edges", "relationships")
 _NAME_KEYS = ("id", "key", "name", "label")
 _WRAPPERS = ("graph", "elements")
 _CONTAINERS = re.compile(rf'"(?:nodes|{"|".join(_EDGE_KEYS + _WRAPPERS)})"\s*:\s*[\[{{]')
+_ARRAYS = rb'\s*\[\s*(?:\[\s*["\d-][^\[\]]*(?:\[[^\]]*\][^\[\]]*)*\]\s*[,\]]|\]\s*$)'
 _MOST_KEYS = 1000
 
 
@@ -44,7 +42,9 @@ def json_format(head: Head, arrays: bool, source: str | None) -> str | None:
     return "node-link" if _CONTAINERS.search(text) else None
 
 
-def read_json(text: str, name: str, options: InputOptions) -> tuple[pa.Table, dict[str, Any]]:
+@register("json-array", begins=_ARRAYS, takes=("source", "target"), named_weights=True)
+@register("node-link", takes=("source", "target"), named_weights=True)
+def read_json(text: str, name: str, options: InputOptions) -> Parsed:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -76,7 +76,10 @@ def read_json(text: str, name: str, options: InputOptions) -> tuple[pa.Table, di
     network.sources, network.targets = list(map(_text, sources)), list(map(_text, targets))
     network.weights = [None] * len(rows)
     if columns.weight is not None:
-        network.weights = [_text(row[columns.weight]) for row in rows]
+        # An array of objects is a table, in which an empty weight is a bad row.
+        is_table = is_array and isinstance(edges[0], dict)
+        given = (row[columns.weight] for row in rows)
+        network.weights = [None if weight is None and not is_table else _text(weight) for weight in given]
     table, description = to_table(network, replace(options, weight=None, vertex_names=None, decimal="point"))
     return table, description | columns.description()
 
@@ -161,5 +164,5 @@ def _are_positions(ends: set[Any], ids: list[Any], name: str) -> bool:
         stranger = min(map(_text, ends - set(ids)))[:60]
         raise UserError(f"An edge in {name} has the end {stranger!r}, which is not among its nodes.")
     if ends & set(ids):
-        log.warning("Not all ends in %s are ids of nodes, so all are taken as positions among them.", name)
+        doubted(f"Not all ends in {name} are ids of nodes, so all are taken as positions among them.")
     return True

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from commdet_spark.engine.base import Splits
 from commdet_spark.errors import UserError
-from commdet_spark.readers.formats.contents import parse_files
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import faults, splits
@@ -22,7 +21,7 @@ from commdet_spark.readers.sources.files import Listing
 from commdet_spark.readers.sources.source import ROW_COUNT, Source
 from commdet_spark.readers.text import heads, streams
 from commdet_spark.readers.text.heads import Head
-from commdet_spark.readers.text.parse import Parser
+from commdet_spark.readers.text.parse import Parser, parse_files
 from commdet_spark.readers.text.sniff import filter_columns, sniff
 from commdet_spark.storage.paths import Entry, file_name, shown
 

@@ -75,7 +75,11 @@ def _open_files(source: str, listing: Listing, options: InputOptions, role: Role
             _refuse_lake_files(source, listing)
         files.check_one_kind(listing)
     head = first_head(listing, options)
-    format = heads.recognise(head, options, role, several=len(listing.files) > 1)
+    if options.format or not (format := heads.binary_format(head)):
+        # This brings in the compiled parser, which a binary table has no need of.
+        from commdet_spark.readers.formats.contents import parse_network, recognise
+
+        format = recognise(head, options, role, several=len(listing.files) > 1)
     if format in SPARK_FILE_FORMATS:
         if format == "json":
             heads.check_lines(head)
@@ -85,8 +89,6 @@ def _open_files(source: str, listing: Listing, options: InputOptions, role: Role
             f"--option is for Spark's readers, and {head.name} is read as {format}.\n"
             "Use --separator, --header and the like, or pass --format csv for Spark's CSV reader."
         )
-    # These bring in the compiled parser, which a table has no need of.
-    from commdet_spark.readers.formats.contents import parse_network
     from commdet_spark.readers.sources.delimited import TextSource, prune
 
     if format in TEXT_FORMATS:

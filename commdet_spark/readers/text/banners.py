@@ -12,7 +12,7 @@ from commdet_spark.readers.text.heads import HEAD_BYTES
 from commdet_spark.readers.text.sample import Line, Sample
 
 _MATRIX = re.compile(r"\W*%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
-_KONECT = re.compile(r"\W*%\s*(sym|asym|bip)\s+(\w+)")
+KONECT = re.compile(r"\W*%\s*(sym|asym|bip)\s+(\w+)")
 _KONECT_WEIGHTED = re.compile(r"(?:multi)?(?:positive|posweighted|signed|weighted)|dynamic")
 _DIMACS = re.compile(
     rb"(?:\xef\xbb\xbf)?(?:\s|[c#%][^\r\n]*[\r\n])*+p[ \t]+([a-z]+)[ \t]+(\d{1,18})[ \t]+(\d{1,18})\s"
@@ -27,7 +27,7 @@ def read_banner(
     """Return what the file declares, and its rows of entries. None is for a plain edge list."""
     rows = [line for line in sample.lines if not line.marked]
     first_line = text[:200].decode(errors="replace")
-    if (konect := _KONECT.match(first_line)) and options.format in (None, "konect"):
+    if (konect := KONECT.match(first_line)) and options.format in (None, "konect"):
         return _konect(konect[1], konect[2], sample, rows, text, name), rows
     if options.format == "konect":
         raise UserError(f"{name} does not begin as KONECT files do, with a line like '% sym unweighted'.")
@@ -64,12 +64,6 @@ def dimacs_banner(text: bytes, options: InputOptions, name: str) -> tuple[Banner
         options, source=options.source or str(tagged + 1), target=options.target or str(tagged + 2)
     )
     return banner, choose_columns([""] * len(first), ends, Role.EDGES, (), tagged + 2 if weighted else None)
-
-
-def is_dynamic(text: bytes) -> bool:
-    """Tell a KONECT file whose rows add and remove edges."""
-    konect = _KONECT.match(text[:200].decode(errors="replace"))
-    return konect is not None and konect[2] == "dynamic"
 
 
 def _check_sizes(vertices: int, edges: int, text: bytes, name: str) -> None:

@@ -21,7 +21,7 @@ _FOREIGN = {
     rb"\x80[\x02-\x05][\x95c(}\]]": f"is a Python pickle. {_SAVE}",
     rb"MATLAB \d\.\d MAT-file": "is a MATLAB file. Convert it with scipy.io.loadmat and scipy.io.mmwrite",
     rb"\x89HDF\r\n": f"is an HDF5 file. {_SAVE}",
-    rb"ARROW1\x00|FEA1\x00": f"is an Arrow or Feather file. {_SAVE}",
+    rb"FEA1\x00": f"is a Feather file of version 1. {_SAVE}",
     rb"SQLite format 3\x00": "is an SQLite database. Export the table of edges as CSV",
     rb"(?:RDX\d\n)?X\n\x00\x00\x00": "is an R data file. Load it, and save the edges with write.csv",
     rb"\xe2\x9b\xbe gt": "is a graph-tool file. Load it, and save it as GraphML",

@@ -1,4 +1,4 @@
-"""The first part of a file, unpacked, and the format that it shows."""
+"""The first part of a file, unpacked."""
 
 import re
 from dataclasses import dataclass
@@ -7,21 +7,15 @@ from pathlib import PurePosixPath
 from typing import IO
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers.guessing.columns import Role
-from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.text import streams
 
 HEAD_BYTES = 2 << 20  # a file within this is small, and is parsed on the driver
 _LONGEST_FIRST_LINE = 1 << 20
-
-_BINARY = {rb"PAR1\x15|PAR1.*\x00": "parquet", rb"ORC.{0,64}[\x00-\x08]": "orc", rb"Obj\x01": "avro"}
-_COMMENTS = rb"(?:\s|[%#][^\r\n]*[\r\n])*+"
-_TEXTUAL = {
-    rb"\s*(?:<\?xml|<!--|<!DOCTYPE|<graphml\b|<gexf\b)": "xml",
-    _COMMENTS + rb"(?i:\*(?:vertices\s+\d|network\b))": "pajek",
-    _COMMENTS + rb'(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+){0,5}graph\s*\[': "gml",
-    rb'\s*(?:\[\s*)?\{\s*"[^"\r\n]*"\s*:': "json",
-    rb'\s*\[\s*(?:\[\s*["\d-][^\[\]]*(?:\[[^\]]*\][^\[\]]*)*\]\s*[,\]]|\]\s*$)': "json-array",
+_BINARY = {
+    rb"PAR1\x15|PAR1.*\x00": "parquet",
+    rb"ORC.{0,64}[\x00-\x08]": "orc",
+    rb"Obj\x01": "avro",
+    rb"ARROW1\x00\x00|\xff{4}..[\x00-\x0f]\x00\x10\x00{3}": "arrow",
 }
 
 
@@ -58,33 +52,11 @@ def read_head(file: IO[bytes], name: str, encoding: str | None, size: int | None
     return Head(name, inner_name, compression, data, whole, streams.encoding_of(data, encoding))
 
 
-def format_of(head: Head) -> str:
-    """Name the format by the content. Only METIS, which is bare numbers, needs its suffix."""
-    for magic, name in _BINARY.items():
-        if re.match(magic, head.data[:4096], re.DOTALL):
-            if head.compression:
-                raise UserError(f"{head.name} is {name} within {head.compression}. Unpack it first.")
-            return name
-    text = head.text.removeprefix(b"\xef\xbb\xbf")
-    name = next((name for start, name in _TEXTUAL.items() if re.match(start, text)), "text")
-    if name == "xml":
-        return "gexf" if re.search(rb"<(?:\w+:)?gexf\b", text) else "graphml"
-    if name == "text" and head.suffix in (".graph", ".metis"):
-        from commdet_spark.readers.formats.metis import is_edge_list
-
-        return "text" if is_edge_list(text.decode(errors="replace"), head.whole) else "metis"
+def binary_format(head: Head) -> str | None:
+    name = next((name for magic, name in _BINARY.items() if re.match(magic, head.data[:4096], re.S)), None)
+    if name and head.compression:
+        raise UserError(f"{head.name} is {name} within {head.compression}. Unpack it first.")
     return name
-
-
-def recognise(head: Head, options: InputOptions, role: Role, several: bool = False) -> str:
-    """Name the format to read an input in. `several` is for an input of more than one file."""
-    format = options.format or format_of(head)
-    if role is not Role.EDGES or options.option or format not in ("text", "konect", "json"):
-        return format
-    # This brings in the compiled parser, which a binary table has no need of.
-    from commdet_spark.readers.formats.contents import whole_file_format
-
-    return whole_file_format(head, format, options, several) or format
 
 
 def check_lines(head: Head) -> None:

@@ -1,7 +1,8 @@
 """Turn text into batches of edges, holding every row to the dialect. Small and big files both come here."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import IO
 
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 from commdet_spark.kernels.arrays import Bools
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.guessing.plausibility import is_number
+from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text import adjacency, kernels, streams, values
 from commdet_spark.readers.text.dialect import Dialect, Marked
@@ -132,6 +134,37 @@ class Parser:
         numbers, _ = values.numbers(texts, extra.decimal)
         findings.append((faults.UNCLEAR_FILTER, np.isnan(numbers) & ~empty))
         return pa.array(numbers, mask=np.isnan(numbers))
+
+
+def parse_files(parser: Parser, files: Mapping[str, bytes]) -> pa.Table:
+    """Parse whole files of delimited text. One string among the ids makes them all strings."""
+    batches = [batch for name, data in files.items() for batch in parser.parse_file(io.BytesIO(data), name)]
+    table = pa.Table.from_batches(batches, parser.schema)
+    if (
+        parser.integers
+        and not parser.dialect.options.where
+        and faults.STRING_ID in faults.tally(table["fault"])
+    ):
+        return parse_files(replace(parser, integers=False), files)
+    if not parser.integers and parser.dialect.options.id_type is None:
+        _doubt_twins(table)
+    return table
+
+
+def _doubt_twins(table: pa.Table) -> None:
+    """Point out ids that may be two spellings of one. They are kept apart, as all ids are."""
+    ids = pa.chunked_array([*table["src"].chunks, *table["dst"].chunks], pa.string()).drop_null().unique()
+    normal = values.normalised(ids)
+    for keys, cure in (
+        (normal, "--normalise-ids merges ids that differ only in their Unicode spelling."),
+        (pc.utf8_rtrim(pc.utf8_lower(normal), ". "), "If they are one, spell them alike in the file."),
+    ):
+        counts = keys.value_counts()
+        if len(counts) < len(ids):
+            shared = counts.field("values").filter(pc.greater(counts.field("counts"), 1))[0]
+            one, other = (ascii(name[:60]) for name in ids.filter(pc.equal(keys, shared))[:2].to_pylist())
+            doubted(f"{one} and {other} look alike, and are read as two vertices.", cure, id_type="string")
+            return
 
 
 def weight_texts(rows: Rows, dialect: Dialect) -> pa.Array:

@@ -1,5 +1,6 @@
 """Read ids and weights out of fields, and say what is wrong with those that are neither."""
 
+import logging
 from contextlib import suppress
 from unicodedata import normalize
 
@@ -10,6 +11,8 @@ import pyarrow.compute as pc
 from commdet_spark.kernels.arrays import Bools, Floats, Ints
 from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text.rows import Rows, matches
+
+log = logging.getLogger("commdet")
 
 # Reasons, each with the rows that it applies to. The first that applies is the row's.
 Findings = list[tuple[str, Bools]]
@@ -117,6 +120,12 @@ def weights(texts: pa.Array, mark: str | None, signed: bool) -> tuple[Floats, Fi
     values, findings = numbers(texts, mark)
     findings.append((faults.NOT_FINITE, ~np.isfinite(values)))
     return values, findings if signed else [*findings, (faults.NEGATIVE_WEIGHT, values < 0)]
+
+
+def log_default_weight(count: int, weight: str = "1", whole: bool = True) -> None:
+    log.info(
+        "Edges that have no weight, and so weigh %s: %s%s.", weight, "at least " * (not whole), f"{count:,}"
+    )
 
 
 def dictionary_entries(texts: pa.Array, key: str) -> pa.Array:
