@@ -118,7 +118,7 @@ def _contract(
         for entry in range(found):
             slot = used[entry]
             others[made], between[made] = keys[slot], sums[slot]
-            made += sums[slot] != 0.0
+            made += 1
             keys[slot], sums[slot] = EMPTY, 0.0
         arcs[run] = made
     return made
@@ -163,3 +163,16 @@ def weights_within(shard: Shard, labels: Ints) -> tuple[Floats, int]:
             weight += same * (weights[arc] if len(weights) else 1.0)
         within[row] = weight
     return within, arcs
+
+
+@kernel
+def weights_across(shard: Shard, labels: Ints) -> Floats:
+    """Return each row's weight to other labels. The shard has weights."""
+    first, indptr, indices, weights = shard
+    across = np.zeros(len(indptr) - 1)
+    for row in range(len(across)):
+        own, weight = labels[first + row], 0.0
+        for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            weight += (label_at(indices, labels, arc) != own) * weights[arc]
+        across[row] = weight
+    return across

@@ -7,8 +7,8 @@ import numpy as np
 from commdet_spark.graph.graph import Graph, with_loops
 from commdet_spark.graph.labels import count_of
 from commdet_spark.kernels.arrays import Floats, Ints, for_kernels
-from commdet_spark.kernels.coarsen import add_by_label, weights_within
-from commdet_spark.kernels.csr import Shard
+from commdet_spark.kernels.coarsen import add_by_label, weights_across, weights_within
+from commdet_spark.kernels.csr import NO_FLOATS, Shard
 from commdet_spark.kernels.grouping import sizes_of
 from commdet_spark.kernels.packing import narrowed_weights
 
@@ -28,26 +28,29 @@ class Scores:
 
 
 def score(graph: Graph, labels: Ints, resolution: float = 1.0) -> Scores:
-    """Measure a partition whose labels run from 0, in one pass over the edges."""
+    """Measure a partition whose labels run from 0.
+
+    No weight is taken as a difference of sums, in which a light edge would vanish beside a heavy one.
+    """
     labels = for_kernels(labels, np.int32)
     size = sizes_of(labels, count_of(labels)).astype(np.int64)
     internal, boundary, first, arcs_inside = np.zeros(len(size)), np.zeros(len(size)), 0, 0
 
-    def add(answer: tuple[Floats, int]) -> None:
+    def add(answer: tuple[Floats, Floats, int]) -> None:
         nonlocal first, arcs_inside
-        within, arcs = answer
+        within, across, arcs = answer
         span, first, arcs_inside = slice(first, first + len(within)), first + len(within), arcs_inside + arcs
-        within = with_loops(within.astype(np.float64, copy=False), graph.loops[span])
-        add_by_label(internal, labels[span], within / 2)
-        add_by_label(boundary, labels[span], graph.strength[span] - within)
+        within = within.astype(np.float64, copy=False)
+        across = across.astype(np.float64, copy=False) if len(across) else graph.degree[span] - within
+        add_by_label(internal, labels[span], with_loops(within, graph.loops[span]) / 2)
+        add_by_label(boundary, labels[span], across)
 
-    graph.feed(add, _weights_within, labels)
+    graph.feed(add, _weights_of_rows, labels)
     strength = 2 * internal + boundary
 
-    weight = graph.total_weight or 1.0
+    weight = float(strength.sum()) / 2 or 1.0
     shares = internal / weight - resolution * (strength / (2 * weight)) ** 2
-    # The other side's strength is at least the boundary, whatever rounding makes of the difference.
-    smaller_side = np.maximum(np.minimum(strength, 2 * weight - strength), boundary)
+    smaller_side = np.maximum(_smaller_sides(strength), boundary)  # which rounding must not take past 1
     return Scores(
         modularity=float(shares.sum()),
         performance=_performance(size, arcs_inside // 2, graph.edge_count),
@@ -60,9 +63,18 @@ def score(graph: Graph, labels: Ints, resolution: float = 1.0) -> Scores:
     )
 
 
-def _weights_within(shard: Shard, labels: Ints) -> tuple[np.ndarray, int]:
+def _weights_of_rows(shard: Shard, labels: Ints) -> tuple[np.ndarray, np.ndarray, int]:
+    """Without weights, what leads across is left out: it is exactly the rest of the degree."""
     within, arcs = weights_within(shard, labels)
-    return narrowed_weights(within), arcs
+    across = weights_across(shard, labels) if len(shard.weights) else NO_FLOATS
+    return narrowed_weights(within), narrowed_weights(across), arcs
+
+
+def _smaller_sides(strength: Floats) -> Floats:
+    """Return each community's strength, but for the heaviest that of all the others, if it is less."""
+    if not len(strength):
+        return strength
+    return np.minimum(strength, np.delete(strength, strength.argmax()).sum())
 
 
 def _performance(size: Ints, edges_inside: int, edges: int) -> float:

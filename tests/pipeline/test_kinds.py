@@ -148,6 +148,13 @@ def test_negative_edges_push_apart_and_join_no_block(anywhere, capsys):
     )
 
 
+@pytest.mark.parametrize("flags", [[], ["--directed"]], ids=len)
+def test_communities_whose_links_cancel_have_a_row_of_weight_0(anywhere, flags):
+    rows = [("a", "b", 5.0), ("c", "d", 5.0), ("b", "c", 1.0), ("a", "d", -1.0)]
+    output = anywhere(rows, "--signed", "--report", *flags)
+    assert output.rows("community_edges") == [{"src": 0, "dst": 1, "weight": 0.0}]
+
+
 def test_repeated_rows_can_count(anywhere):
     output = anywhere([*TWO_TRIANGLES, (2, 3), (3, 2)], "--repeats", "count")
     assert_communities(output, nx.Graph((u, v, {"weight": 3 if u + v == 5 else 1}) for u, v in TWO_TRIANGLES))
