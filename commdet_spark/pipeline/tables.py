@@ -1,19 +1,22 @@
 """The tables of communities, and of edges."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark.algorithms.multilevel.continuity import NONE, Changes
+from commdet_spark.engine.base import Pieces
 from commdet_spark.engine.tables import PartTable
 from commdet_spark.graph.graph import Graph
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.csr import Shard, upper_edges
 from commdet_spark.kernels.grouping import highest_of_each
 from commdet_spark.pipeline.loaded import LoadedGraph
-from commdet_spark.pipeline.vertex_tables import PIECE_ROWS, table_of
+from commdet_spark.pipeline.pieces import in_pieces, table_of
 from commdet_spark.quality.scores import Scores
 from commdet_spark.readers import restore_ids
 
@@ -28,24 +31,24 @@ def communities_table(
     loaded: LoadedGraph, community_ids: Ints, labels: Ints, scores: Scores, **more: Any
 ) -> Table:
     hubs, vertices = highest_of_each(labels, len(community_ids), loaded.graph.degree), loaded.vertices
-    return _in_pieces(
-        community=community_ids,
-        size=scores.size,
-        internal_weight=scores.internal_weight,
-        boundary_weight=scores.boundary_weight,
-        conductance=scores.conductance,
-        modularity=scores.shares,
-        hub=restore_ids(vertices.ranges.take(hubs), loaded.description),
+    columns = {
+        "community": community_ids,
+        "size": scores.size,
+        "internal_weight": scores.internal_weight,
+        "boundary_weight": scores.boundary_weight,
+        "conductance": scores.conductance,
+        "modularity": scores.shares,
+        "hub": np.arange(len(hubs)),
         **({"hub_side": vertices.sides_of(hubs)} if vertices.two_sided else {}),
         **more,
-    )
+    }
+    return in_pieces(table_of(columns), hub=restore_ids(vertices.ranges.take(hubs), loaded.description))
 
 
 def changes_table(changes: Changes) -> Table:
     related = pa.array(changes.related, pa.int64(), mask=changes.related == NONE)
-    return _in_pieces(
-        **changes._asdict() | {"change": pa.array(changes.change, pa.string()), "related": related}
-    )
+    change = pa.array(changes.change, pa.string())
+    return in_pieces(table_of(changes._asdict() | {"change": change, "related": related}))
 
 
 def edges_table(graph: Graph, names: pa.Array, directed: bool = False) -> PartTable:
@@ -54,20 +57,20 @@ def edges_table(graph: Graph, names: pa.Array, directed: bool = False) -> PartTa
     A directed graph has two vertices for each name, as in `Views.built`.
     """
     schema = pa.schema([("src", names.type), ("dst", names.type), ("weight", pa.float64())])
-    return graph.table(schema, _named_edges, names, graph.loops, directed)
+    numbered = graph.table(schema, _numbered_edges, graph.loops, directed)
+    return replace(numbered, pieces=partial(_named_edges, numbered.pieces, names))
 
 
-def _in_pieces(**columns: Any) -> Iterator[pa.Table]:
-    table = table_of(columns)
-    for start in range(0, max(len(table), 1), PIECE_ROWS):
-        yield table.slice(start, PIECE_ROWS)
-
-
-def _named_edges(shard: Shard, names: pa.Array, loops: Floats, directed: bool) -> pa.Table:
+def _numbered_edges(shard: Shard, loops: Floats, directed: bool) -> pa.Table:
     src, dst, weights = upper_edges(shard)
     weights = weights if len(weights) else np.ones(len(src))
     if directed:
         src, dst = np.where(src % 2, dst, src) // 2, np.where(src % 2, src, dst) // 2
-    looped = np.flatnonzero(loops[shard.span]) + shard.first
+    looped = np.flatnonzero(loops[shard.span]).astype(np.int32) + shard.first
     src, dst, weights = np.append(src, looped), np.append(dst, looped), np.append(weights, loops[looped])
-    return pa.table({"src": names.take(src), "dst": names.take(dst), "weight": weights})
+    return pa.table({"src": src, "dst": dst, "weight": weights})
+
+
+def _named_edges(numbered: Pieces, names: pa.Array, values: Iterator[Any]) -> Iterator[pa.Table]:
+    for edges in numbered(values):
+        yield from in_pieces(edges, src=names, dst=names)

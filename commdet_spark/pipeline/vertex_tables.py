@@ -18,9 +18,10 @@ from commdet_spark.graph.sides import sides_of
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.tarjan import BlockTree
 from commdet_spark.pipeline.loaded import LoadedGraph
+from commdet_spark.pipeline.pieces import in_pieces, table_of
 from commdet_spark.readers import restore_ids
 
-PIECE_ROWS = 1_000_000
+VERTICES_AT_ONCE = 1_000_000
 
 # The columns for a slice of the vertices. "id" has their numbers.
 Columns = Callable[[slice], dict[str, Any]]
@@ -77,12 +78,6 @@ def memberships_table(
     return _table(loaded, partial(_memberships, community_ids, labels, overlaps))
 
 
-def table_of(columns: dict[str, Any]) -> pa.Table:
-    """Every integer of the output has 64 bits."""
-    narrow = [name for name, c in columns.items() if isinstance(c, np.ndarray) and c.dtype.kind in "iu"]
-    return pa.table(columns | {name: columns[name].astype(np.int64, copy=False) for name in narrow})
-
-
 def _table(loaded: LoadedGraph, columns: Columns) -> PartTable:
     ranges, id_type = loaded.vertices.ranges, {"id_type": loaded.description.get("id_type", "")}
     pieces = partial(
@@ -101,13 +96,13 @@ def _pieces(
 ) -> Iterator[pa.Table]:
     number, ids = next(values)
     first, ids = int(bounds[number]), restore_ids(ids, id_type)
-    for start in range(first, first + max(len(ids), 1), PIECE_ROWS):
+    for start in range(first, first + max(len(ids), 1), VERTICES_AT_ONCE):
         columns = {}
-        for name, column in columns_of(slice(start, min(start + PIECE_ROWS, first + len(ids)))).items():
-            columns[name] = ids.take(column - first) if name == "id" else column
+        for name, column in columns_of(slice(start, min(start + VERTICES_AT_ONCE, first + len(ids)))).items():
+            columns[name] = column - first if name == "id" else column
             if name == "id" and source_count is not None:
                 columns["side"] = sides_of(column, source_count)
-        yield table_of(columns)
+        yield from in_pieces(table_of(columns), id=ids)
 
 
 def _sliced(columns: dict[str, Any], rows: slice) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from commdet_spark.pipeline import pieces
 from tests.pipeline.runs import assert_blocks, assert_communities, assert_statistics
 from tests.support import TWO_TRIANGLES, random_graph
 
@@ -158,3 +159,20 @@ def test_graphframes_takes_only_the_blocks_that_need_a_certificate(
     graph = nx.relabel_nodes(graph, str)
     assert_blocks(on_spark(list(graph.edges), command="blocks"), graph)
     assert ("GraphFrames takes over" in capsys.readouterr().err) == needs_certificate
+
+
+def test_a_light_edge_between_heavy_communities_is_their_boundary(anywhere):
+    output = anywhere([("a", "b", 1e9), ("c", "d", 1e9), ("b", "c", 1e-9)])
+    figures = [(row["boundary_weight"], row["conductance"]) for row in output.rows("communities")]
+    assert figures == [(1e-9, 1e-9 / 2e9)] * 2
+
+
+@pytest.mark.parametrize("kind", [str, str.encode], ids=["text", "bytes"])
+def test_a_long_id_in_many_rows_makes_no_big_piece(anywhere, monkeypatch, kind):
+    hub, leaves = kind("h" * 2000), [kind(f"{leaf:0200}") for leaf in range(300)]
+    rows = [(hub, leaf) for leaf in leaves]
+    whole = anywhere(rows, "--max-community-size", 2)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 20_000)
+    output = anywhere(rows, "--max-community-size", 2)
+    assert output.tables == whole.tables and len(output.rows("blocks")) == 600
+    assert max(pq.read_table(file).nbytes for file in output.folder.glob("*/*.parquet")) < 24_000
