@@ -116,6 +116,11 @@ class Tuning:
     # What a move may lose at first, in units of the chance differences between a vertex's sums of weight.
     first_temperature: float = 0.35
 
+    # --- Joining small communities to their neighbours
+
+    # The neighbours that they name in one round, all together, beyond one each. The driver holds them.
+    most_wishes: int = 1_000_000
+
     # --- Going on from an earlier result
 
     # Keeps communities stable: moving 1% of the vertices must raise Q by 0.0005.

@@ -1,6 +1,6 @@
 """The stage that finds the communities, numbers them, and nests their levels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -41,22 +41,20 @@ def communities_stage(
     stages: Stages,
     previous: Previous | None,
     earlier: Earlier | None,
+    unchanged: bool,
     known: KnownLabels,
 ) -> NumberedPartition:
+    """Where the graph and the options are `unchanged` since the previous run, no vertex moves."""
     graph = loaded.views.positive
 
     def compute() -> Saved:
-        start, chosen = known.start, options
-        if previous and earlier:
-            unchanged = previous.is_unchanged(loaded.fingerprint, options, known.digest)
-            if unchanged:  # so that --split-above cuts the same communities in the same way
-                chosen = replace(options, seed=previous.seed)
-            if unchanged or not start:
-                scale = objective_for(loaded, options).scale
-                start = warm_start(
-                    graph, previous.before_splitting(earlier, loaded.vertices), unchanged, scale
-                )
-        partition = solve(loaded, chosen, blocks, start, known.fixed, stages.scratch("labels"))
+        start, splits = known.start, []
+        if previous and earlier and (unchanged or not start):
+            chain = previous.splits(earlier, loaded.vertices)
+            start = warm_start(graph, chain[0], unchanged, objective_for(loaded, options).scale)
+            splits = [level.labels for level in chain if unchanged and options.split_above]
+            del chain
+        partition = solve(loaded, options, blocks, start, known.fixed, stages.scratch("labels"), splits)
         labels = graph.share(by_falling_size(partition.labels))
         nesting = graph.meanwhile(partial(_nested, graph, partition.levels, labels))
         memberships = partition.memberships_under(labels) or cut_vertex_memberships(graph, blocks, labels)

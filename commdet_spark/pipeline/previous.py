@@ -16,7 +16,7 @@ from commdet_spark.graph.vertices import NOT_FOUND, Vertices
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.options import Options
 from commdet_spark.storage.filesystem import shown, to_json
-from commdet_spark.storage.stored import open_result, require_communities
+from commdet_spark.storage.stored import StoredResult, open_result, require_communities
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -25,13 +25,14 @@ if TYPE_CHECKING:
 _DECISIVE = (
     *("algorithm", "objective", "resolution", "directed", "passes", "groups", "ensemble", "postprocess"),
     *("core_distance", "max_community_size", "min_community_size", "split_above"),
+    *("centres", "matrix", "dimensions", "fuzzifier", "clique_size"),
 )
 
 
 class Previous:
-    def __init__(self, spark: "SparkSession | None", folder: str) -> None:
-        self._stored = open_result(spark, folder)
-        require_communities(self._stored.manifest, folder)
+    def __init__(self, spark: "SparkSession | None", previous: str | StoredResult) -> None:
+        self._stored = open_result(spark, previous) if isinstance(previous, str) else previous
+        require_communities(self._stored.manifest, self._stored.folder)
 
     @property
     def mark(self) -> str:
@@ -50,16 +51,21 @@ class Previous:
 
     def seen_from(self, vertices: Vertices) -> Earlier:
         """Find today's vertices in the earlier partition."""
-        return self._earlier(vertices, self._rows("vertices", "community", vertices))
+        rows = self._rows("vertices", "community", vertices)
+        return self._earlier(vertices, vertices.find(rows, "--previous"), rows["community"])
 
-    def before_splitting(self, earlier: Earlier, vertices: Vertices) -> Earlier:
-        """Return the partition to start from: the earlier one, as it was before --split-above cut it."""
+    def splits(self, earlier: Earlier, vertices: Vertices) -> list[Earlier]:
+        """Return the partition before --split-above cut it, and ever finer ones down to `earlier`."""
         manifest = self._stored.manifest
         top = len(manifest["levels"]) - 1
-        if manifest.get("community_level", top) == top:
-            return earlier
+        if not (above := range(top, manifest.get("community_level", top), -1)):
+            return [earlier]
         rows = self._rows("hierarchy", "levels", vertices)
-        return self._earlier(vertices, rows.append_column("community", pc.list_element(rows["levels"], top)))
+        found = vertices.find(rows, "--previous")
+        return [
+            *(self._earlier(vertices, found, pc.list_element(rows["levels"], at)) for at in above),
+            earlier,
+        ]
 
     def _rows(self, table: str, column: str, vertices: Vertices) -> pa.Table:
         two_sided = self._stored.manifest.get("bipartite", False)
@@ -72,11 +78,9 @@ class Previous:
         as_sources = vertices.find(rows.append_column("side", pa.repeat(SIDES[0], len(rows))), "--previous")
         return rows.append_column("side", pa.array(SIDES).take((as_sources == NOT_FOUND).astype(np.int8)))
 
-    def _earlier(self, vertices: Vertices, rows: pa.Table) -> Earlier:
-        community, of_rows, sizes = np.unique(
-            rows["community"].to_numpy(), return_inverse=True, return_counts=True
-        )
-        found, labels = vertices.find(rows, "--previous"), np.full(len(vertices), NONE, np.int32)
+    def _earlier(self, vertices: Vertices, found: Ints, groups: pa.ChunkedArray) -> Earlier:
+        community, of_rows, sizes = np.unique(groups.to_numpy(), return_inverse=True, return_counts=True)
+        labels = np.full(len(vertices), NONE, np.int32)
         labels[found[found != NOT_FOUND]] = of_rows[found != NOT_FOUND]
         return Earlier(labels, community, sizes, self._stored.manifest["next_community_id"])
 

@@ -1,5 +1,6 @@
 """From a loaded graph to a partition: the objective, the method, and the rules on the result."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from commdet_spark.algorithms.connectivity.connected import connected_pieces
 from commdet_spark.algorithms.multilevel.continuity import WarmStart
 from commdet_spark.algorithms.postprocess.sizes import SizeRules
 from commdet_spark.algorithms.registry import METHODS, check_options, find_partition
+from commdet_spark.algorithms.size_limits import least_size, most_size
 from commdet_spark.errors import UserError
 from commdet_spark.graph.labels import compacted, count_of
 from commdet_spark.graph.partition import Partition
@@ -46,7 +48,9 @@ def solve(
     start: WarmStart | None = None,
     fixed: Fixed | None = None,
     scratch: str | None = None,
+    splits: Sequence[Ints] = (),
 ) -> Partition:
+    """Find the communities. `splits` are what --split-above made of the same graph before, coarsest first."""
     method, views = METHODS[options.algorithm], loaded.views
     if "objective" not in method.takes:
         propagate = label_propagation(loaded.engine.spark, scratch)
@@ -67,7 +71,8 @@ def solve(
     )
     if not (options.min_community_size or options.split_above):
         return found
-    return SizeRules(views, options, objective, method.run, loaded.vertices.weights, labels).apply(found)
+    rules = SizeRules(views, options, objective, method.run, loaded.vertices.weights, labels)
+    return rules.apply(found, splits)
 
 
 def quality_figures(loaded: LoadedGraph, options: Options, labels: Ints, modularity: float) -> dict[str, Any]:
@@ -92,12 +97,12 @@ def broken_rules(
     limit = options.max_community_size or options.split_above
     if limit or options.min_community_size:
         size = np.bincount(labels, loaded.vertices.weights)
-        if small := np.count_nonzero((size < (options.min_community_size or 0)) & (boundary > 0)):
+        if small := np.count_nonzero((size < least_size(options.min_community_size)) & (boundary > 0)):
             warnings.append(
                 f"Communities below --min-community-size: {small:,}. Joining any of their neighbours would "
                 "pass the limit on size, or bring different fixed labels together."
             )
-        if limit and (large := np.count_nonzero(size > limit)):
+        if large := np.count_nonzero(loaded.vertices.weights > most_size(limit)):
             warnings.append(f"Vertices that alone weigh more than the limit of {limit:,}: {large:,}.")
     if fixed and (extra := count_of(connected_pieces(loaded.views.positive, labels)) - count_of(labels)):
         warnings.append(
@@ -110,7 +115,7 @@ def broken_rules(
 def _check_fixed_fit(fixed: Fixed, sizes: Floats, options: Options) -> None:
     limit, held = options.max_community_size or options.split_above, fixed.labels >= 0
     totals = np.bincount(fixed.labels[held], sizes[held])
-    if limit and totals.max() > limit:
+    if totals.max(initial=0) > most_size(limit):
         raise UserError(
             f"The fixed vertices of the label {fixed.names[int(totals.argmax())].as_py()!r} come to "
             f"{totals.max():,g}, and a community may have {limit:,}.\nRaise the limit, or fix fewer."

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -62,11 +62,17 @@ def find_communities(
 ) -> Outcome:
     graph, views, spark = loaded.graph, loaded.views, loaded.engine.spark
     earlier = previous.seen_from(loaded.vertices) if previous else None
+    unchanged = previous is not None and previous.is_unchanged(loaded.fingerprint, options, known.digest)
+    if previous and unchanged and previous.seed != options.seed:
+        log.info(
+            "Nothing has changed since --previous, so its communities stay, and its seed %d.", previous.seed
+        )
+        options = replace(options, seed=previous.seed)
     blocks = blocks_stage(spark, views.positive, options, stages)
     triangles, counted_by = (
         statistics_stage(spark, graph, options, stages) if options.statistics else (None, None)
     )
-    found = communities_stage(loaded, blocks, options, stages, previous, earlier, known)
+    found = communities_stage(loaded, blocks, options, stages, previous, earlier, unchanged, known)
 
     with stages.timed("measure", graph.place):
         of_graph = graph.meanwhile(

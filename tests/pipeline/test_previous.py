@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.pipeline.runs import assert_communities
+from tests.pipeline.runs import IN_SHARDS, assert_communities
 from tests.support import TWO_TRIANGLES, real_pairs
 
 
@@ -76,3 +76,30 @@ def test_a_small_change_to_dblp_moves_few_vertices(commdet, flags):
     kept = sum(labels[vertex] == label for vertex, label in after.column("community").items())
     assert kept == after.manifest["previous"]["vertices_kept"] >= 0.97 * len(labels)
     assert after.manifest["modularity"] >= run(changed).manifest["modularity"] - 0.003
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [["--split-above", 15], ["--split-above", 6, "--min-community-size", 4], ["--algorithm", "lpa"]],
+    ids=["split", "split and joined", "lpa"],
+)
+def test_nothing_moves_on_an_unchanged_graph_whatever_the_seeds(commdet, flags):
+    source = commdet.write(list(nx.connected_watts_strogatz_graph(400, 6, 0.3, seed=1).edges))
+    first = night = commdet(source, *flags)
+
+    def from_the_communities_up(output):
+        return {
+            row["id"]: row["levels"][output.manifest["community_level"] :] for row in output.rows("hierarchy")
+        }
+
+    for seed in (5, 5, 7):
+        night = commdet(source, *flags, "--seed", seed, "--previous", night.folder)
+        assert from_the_communities_up(night) == from_the_communities_up(first)
+        assert night.manifest["options"]["seed"] == 0
+
+
+def test_an_unchanged_graph_is_not_split_anew_in_other_shards(commdet):
+    source = commdet.write(list(nx.connected_watts_strogatz_graph(400, 6, 0.3, seed=1).edges))
+    before = commdet(source, "--split-above", 15)
+    after = commdet(source, "--split-above", 15, *IN_SHARDS, "--previous", before.folder)
+    assert after.column("community") == before.column("community")

@@ -20,6 +20,7 @@ from commdet_spark.algorithms.multilevel.louvain import (
 )
 from commdet_spark.algorithms.multilevel.moving import anneal
 from commdet_spark.algorithms.multilevel.partial import adopt_strays, projected_gain
+from commdet_spark.algorithms.size_limits import most_size
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import compacted, count_of
 from commdet_spark.graph.partition import Partition
@@ -93,7 +94,7 @@ class Search:
         self.how = Strategy(
             self.objective.form,
             self.objective.scale,
-            float(limit or np.inf),
+            most_size(limit),
             np.random.default_rng(options.seed),
             polish=options.passes != 0,
             opening=Opening.FORM_COMMUNITIES if may_run_away and options.passes != 0 else Opening.PLAIN,

@@ -1,22 +1,27 @@
 """The rules on the size of communities: --min-community-size and --split-above."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
+from commdet_spark.algorithms.connectivity.connected import connected_pieces
+from commdet_spark.algorithms.multilevel.attributes import rejoined
 from commdet_spark.algorithms.multilevel.collapsing import collapse
+from commdet_spark.algorithms.size_limits import least_size, most_size
 from commdet_spark.graph.graph import Graph
-from commdet_spark.graph.labels import compacted, count_of
+from commdet_spark.graph.labels import best_of_each, compacted, count_of
 from commdet_spark.graph.partition import Partition
 from commdet_spark.graph.views import Views
 from commdet_spark.kernels.absorbing import Limits, absorb, best_neighbours
 from commdet_spark.kernels.arrays import Bools, Floats, Ints
-from commdet_spark.kernels.csr import Edges, Shard, joined_edges, upper_edges
+from commdet_spark.kernels.csr import NO_INTS, Edges, Shard, joined_edges, upper_edges
 from commdet_spark.options import Options
 from commdet_spark.progress import report_step
 from commdet_spark.quality.objective import Objective
+from commdet_spark.tuning import TUNING
 
 
 @dataclass(frozen=True)
@@ -28,25 +33,32 @@ class SizeRules:
     sizes: Floats
     fixed: Ints | None
 
-    def apply(self, partition: Partition) -> Partition:
-        labels = found = compacted(partition.labels)
-        if self.options.min_community_size:
-            graphs = self.views.search, self.views.positive
-            labels = self._absorb(graphs, self.objective(), labels, self.options.max_community_size)
-        parents: list[Ints] = []
-        if self.options.split_above:
-            *parents, labels = self._split(labels, self.options.split_above)
-        return replace(partition, labels=labels, levels=[*partition.levels, found], parents=parents[::-1])
+    def apply(self, partition: Partition, splits: Sequence[Ints] = ()) -> Partition:
+        """Apply the rules. The `splits` of an unchanged graph are kept, in place of splitting it anew."""
+        options, found = self.options, compacted(partition.labels)
+        chain = [compacted(labels) for labels in splits]
+        if not chain:
+            chain = [self._absorb_in_whole(found, options.max_community_size)]
+            if options.split_above:
+                chain = self._split(chain[0], options.split_above)
+        if len(chain) > 1:  # a part may have no room beside it but in another parent
+            chain = self._ending_in(chain, self._absorb_in_whole(chain[-1], options.split_above))
+        return replace(partition, labels=chain[-1], levels=[*partition.levels, found], parents=chain[-2::-1])
+
+    def _absorb_in_whole(self, labels: Ints, most: int | None) -> Ints:
+        if not self.options.min_community_size:
+            return labels
+        return self._absorb((self.views.search, self.views.positive), self.objective(), labels, most)
 
     def _absorb(
-        self, graphs: tuple[Graph, Graph], objective: Objective, labels: Ints, most: float | None
+        self, graphs: tuple[Graph, Graph], objective: Objective, labels: Ints, most: int | None
     ) -> Ints:
         """Join small communities to their best neighbours.
 
         Where negative edges outweigh the positive ones to every neighbour, the positive ones alone decide.
         """
         fixed = np.full(len(labels), -1, np.int32) if self.fixed is None else self.fixed
-        limits = Limits(self.sizes, fixed, float(self.options.min_community_size or 0), float(most or np.inf))
+        limits = Limits(self.sizes, fixed, least_size(self.options.min_community_size), most_size(most))
         for graph in dict.fromkeys(graphs):
             labels = absorb_small(graph, objective, labels, limits)
         return labels
@@ -55,7 +67,7 @@ class SizeRules:
         """Return ever finer partitions, from the given one to one with no community above the limit."""
         chain = [labels]
         settled = np.zeros(len(labels), np.bool_)
-        while (big := (np.bincount(labels, self.sizes) > limit)[labels] & ~settled).any():
+        while (big := (np.bincount(labels, self.sizes) > most_size(limit))[labels] & ~settled).any():
             report_step(f"splitting the large communities: {np.count_nonzero(big):,} vertices")
             finer = self._cluster_within(labels, big, None)
             # A clique, say, is one community even as a graph of its own. Only a limit can cut it.
@@ -65,6 +77,24 @@ class SizeRules:
             if count_of(finer) > count_of(labels):
                 chain.append(labels := finer)
         return chain
+
+    def _ending_in(self, chain: list[Ints], joined: Ints) -> list[Ints]:
+        """Return nested partitions whose finest is `joined`, which has merged some of the chain's finest.
+
+        A merged community goes under the parents of its largest part. A parent that this cuts falls apart.
+        """
+        *parents, parts = chain
+        if count_of(joined) == count_of(parts):
+            return chain
+        leader = best_of_each(joined, np.bincount(parts, self.sizes)[parts])[joined]
+        fixed = NO_INTS if self.fixed is None else self.fixed
+        nested = [
+            rejoined(connected_pieces(self.views.positive, labels[leader]), fixed) for labels in parents
+        ]
+        distinct = (
+            labels for labels, finer in pairwise([*nested, joined]) if count_of(labels) < count_of(finer)
+        )
+        return [*distinct, joined]
 
     def _cluster_within(self, labels: Ints, chosen: Bools, limit: int | None) -> Ints:
         """Cluster the chosen communities, each as a graph of its own, in one run."""
@@ -90,29 +120,34 @@ class SizeRules:
 
 
 def absorb_small(graph: Graph, objective: Objective, labels: Ints, limits: Limits) -> Ints:
-    """Join each community below `limits.least` to a neighbour, smallest first, until none can join."""
-    supernodes, form = labels, np.array(objective.form)
-    with ExitStack() as levels:
+    """Join each community below `limits.least` to a neighbour, smallest first, until none can join.
+
+    In a round each names its best neighbour. Where many name the same one and find it full, they name as many
+    more in the next round as it would take to serve them all.
+    """
+    supernodes, form, choices = labels, np.array(objective.form), 1
+    with ExitStack() as last_round:
         while True:
             fixed = np.full(count_of(supernodes), -1, np.int32)
             np.maximum.at(fixed, supernodes, limits.fixed)
             limits = limits._replace(
                 size=np.bincount(supernodes, limits.size).astype(np.float64), fixed=fixed
             )
-            if not (limits.size < limits.least).any():
+            if not (small := int(np.count_nonzero(limits.size < limits.least))):
                 return labels
-            graph, objective = (
-                levels.enter_context(collapse(graph, supernodes)),
-                objective.collapsed(supernodes),
-            )
+            with last_round.pop_all():
+                graph = last_round.enter_context(collapse(graph, supernodes))
+            objective = objective.collapsed(supernodes)
             masses = objective.unit_masses()
             prices = np.einsum("ci,ij->cj", masses, form)
-            wishes = joined_edges(graph.map(best_neighbours, limits, masses, prices))
+            choices = max(1, min(choices, TUNING.most_wishes // small))
+            wishes = joined_edges(graph.map(best_neighbours, limits, masses, prices, choices))
             if not len(wishes.src):
                 return labels
-            supernodes = compacted(
-                absorb(wishes.where(np.argsort(limits.size[wishes.src], kind="stable")), limits)
-            )
+            in_turn = wishes.where(np.lexsort([limits.size[wishes.src], wishes.weights]))
+            joined, served = absorb(in_turn, limits)
+            choices *= int(np.count_nonzero(wishes.weights == 0)) // served
+            supernodes = compacted(joined)
             labels = supernodes[labels]
 
 

@@ -1,5 +1,6 @@
 """Fixed labels and the rules on size hold on any graph, and the other promises with them."""
 
+import weakref
 from itertools import pairwise
 
 import networkx as nx
@@ -9,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from commdet_spark import UserError, detect_local
-from tests.support import random_graph
+from commdet_spark.algorithms.postprocess import sizes
+from tests.support import groups_of, random_graph
 
 cases = given(
     st.integers(0, 10**6),
@@ -94,6 +96,77 @@ def test_fixed_labels_hold_beside_both_size_rules(seed, algorithm, place, questi
         g for g in found.communities if len(g) < rules.get("min_community_size", 0) and nx.cut_size(plain, g)
     ]
     assert bool(small) == any("below" in warning for warning in found.warnings)
+
+
+def assert_none_could_join(plain, found, size, least, most):
+    """A community stays small only where no neighbour has room for it, and then the run says so."""
+    total = [sum(map(size, group)) for group in found.communities]
+    label = {vertex: at for at, group in enumerate(found.communities) for vertex in group}
+    links = {(label[u], label[v]) for u, v in plain.to_directed().edges if label[u] != label[v]}
+    assert max(total) <= most
+    assert all(total[one] + total[other] > most for one, other in links if total[one] < least)
+    small = len({one for one, _ in links if total[one] < least})
+    assert [warning.split(".")[0] for warning in found.warnings] == [
+        f"Communities below --min-community-size: {small}"
+    ] * bool(small)
+
+
+@settings(max_examples=120)
+@cases
+def test_a_part_that_splitting_left_small_joins_any_neighbour_with_room(
+    seed, algorithm, place, question, most
+):
+    (graph, plain), least = graph_for(seed, question), 2 + seed % (most - 1)
+    rules = {"algorithm": algorithm, "min_community_size": least, "split_above": most}
+    found = run(graph, plain, question, **rules, **place)
+    assert_none_could_join(plain, found, lambda _: 1, least, most)
+    for finer, coarser in pairwise([found.labels, *found.parents]):
+        assert len(set(zip(finer, coarser, strict=True))) == len(set(finer)) > len(set(coarser))
+        assert all(nx.is_connected(plain.subgraph(group)) for group in groups_of(found.ids, coarser))
+
+
+def test_a_small_part_may_join_a_community_of_another_parent():
+    edges = [(0, 6), (0, 11), (1, 9), (2, 5), (2, 9), (2, 8), (3, 7), (3, 6), (4, 7), (8, 11), (10, 11)]
+    found = detect_local(edges, split_above=3, min_community_size=2)
+    assert {2, 5, 8} in found.communities and not found.warnings
+
+
+@settings(max_examples=120)
+@given(st.integers(0, 10**6), st.sampled_from(["max_community_size", "split_above"]), st.integers(1, 3))
+def test_fractional_sizes_meet_the_limits_as_their_exact_sums_do(seed, rule, most):
+    plain, random = random_graph(seed), np.random.default_rng(seed)
+    tenths = {vertex: int(random.choice([1, 1, 2, 3, 7])) for vertex in plain}
+    nx.set_node_attributes(plain, {vertex: size / 10 for vertex, size in tenths.items()}, "size")
+    found = detect_local(plain, vertex_weight="size", min_community_size=1, **{rule: most})
+    assert_none_could_join(plain, found, tenths.get, 10, 10 * most)
+
+
+@pytest.mark.parametrize("rule", ["max_community_size", "split_above"])
+@pytest.mark.parametrize(("count", "size"), [(20, 0.05), (10, 0.1)], ids=["rounds up", "rounds down"])
+def test_a_clique_that_weighs_just_the_limit_is_one_community(rule, count, size):
+    clique = nx.complete_graph(count)
+    graph = nx.disjoint_union(clique, clique)
+    graph.add_edge(0, count)
+    nx.set_node_attributes(graph, size, "size")
+    for fixed in (None, dict.fromkeys(clique, "a")):
+        found = detect_local(graph, vertex_weight="size", min_community_size=1, fixed=fixed, **{rule: 1})
+        assert set(clique) in found.communities and len(found.communities) == 2 and not found.warnings
+
+
+@pytest.mark.parametrize("weight", [lambda u, v: 1, lambda u, v: 1 + (u + v) / 1000], ids=["equal", "rising"])
+def test_where_all_want_the_same_neighbour_few_graphs_are_made_and_none_is_kept(monkeypatch, weight):
+    made, alive, collapse = [], [], sizes.collapse
+
+    def watched(*arguments):
+        alive.append(sum(graph() is not None for graph in made))
+        made.append(weakref.ref(graph := collapse(*arguments)))
+        return graph
+
+    monkeypatch.setattr(sizes, "collapse", watched)
+    plain = nx.Graph((u, v, {"weight": weight(u, v)}) for u in range(200) for v in range(200, 400))
+    rules = {"objective": "cpm", "resolution": 1.5, "min_community_size": 5, "max_community_size": 10}
+    assert_none_could_join(plain, detect_local(plain, **rules), lambda _: 1, 5, 10)
+    assert len(made) <= 8 and max(alive) <= 1
 
 
 def test_a_large_community_is_split_as_a_graph_of_its_own():
