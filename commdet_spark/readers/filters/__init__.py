@@ -1,1 +1,1 @@
-"""--where without Spark."""
+"""--where, with the same meaning on any Spark and without one."""

@@ -1,4 +1,4 @@
-"""Parquet and ORC files in pieces, through pyarrow: a row group or a stripe each."""
+"""Parquet, ORC and Arrow files in pieces, through pyarrow: a row group, a stripe or a batch each."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -62,6 +62,35 @@ class Orc:
         with _explained(path):
             for stripe in pieces:
                 yield ORCFile(file).read_stripe(stripe, schema.names or None)
+
+
+class Arrow:
+    """Arrow's IPC file, also called Feather, or its stream, which is one piece."""
+
+    @staticmethod
+    def outline(file: IO[bytes], entry: Entry) -> Outline:
+        with _explained(entry.path):
+            count = getattr(opened := _ipc_reader(file), "num_record_batches", 1)
+            return Outline(opened.schema, [(batch, entry.size // count) for batch in range(count)])
+
+    @staticmethod
+    def read(
+        file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema
+    ) -> Iterator[pa.RecordBatch]:
+        with _explained(path):
+            opened = _ipc_reader(file)
+            for batch in map(opened.get_batch, pieces) if hasattr(opened, "get_batch") else opened:
+                (batch := batch.select(schema.names)).validate(full=True)  # nothing else checks its offsets
+                yield from (batch.slice(low, BATCH_ROWS) for low in range(0, len(batch), BATCH_ROWS))
+
+
+COLUMNAR: dict[str, Any] = {"parquet": Parquet, "orc": Orc, "arrow": Arrow}
+
+
+def _ipc_reader(file: IO[bytes]) -> Any:
+    is_file = file.read(6) == b"ARROW1"
+    file.seek(0)
+    return (pa.ipc.open_file if is_file else pa.ipc.open_stream)(file)
 
 
 @contextmanager

@@ -12,12 +12,18 @@ import pyarrow.compute as pc
 from commdet_spark.readers.formats.columnar import Outline
 from commdet_spark.readers.rows.tables import CORRUPT
 from commdet_spark.readers.text import streams
-from commdet_spark.readers.text.rows import LONGEST_LINE, long_line
 from commdet_spark.storage.paths import Entry, shown
 
 _WIDE = pa.decimal128(38, 0)
 _NUMBERS = (pa.int64(), _WIDE, pa.float64())  # each holds those before it
 _NESTED = pa.struct([])
+
+
+class _Fraction(float):
+    """Among strings, the number 1.50 is the text 1.50."""
+
+    def __init__(self, spelling: str) -> None:
+        self.spelling = spelling
 
 
 class JsonLines:
@@ -40,6 +46,8 @@ class JsonLines:
 
     def _blocks(self, file: IO[bytes], path: str) -> Iterator[bytes]:
         """Yield whole lines of UTF-8."""
+        from commdet_spark.readers.text.rows import LONGEST_LINE, long_line  # and the compiled parser
+
         name = shown(path)
         pieces = streams.unpack(file, name)
         first = next(pieces, b"")
@@ -97,15 +105,14 @@ def _types_in(block: bytes) -> Iterable[tuple[str, pa.DataType]]:
 def _type_of(value: Any) -> pa.DataType:
     if type(value) is int:
         return pa.int64() if -(2**63) <= value < 2**63 else _WIDE if abs(value) < 10**38 else pa.float64()
-    return {type(None): pa.null(), bool: pa.bool_(), float: pa.float64(), str: pa.string()}.get(
-        type(value), _NESTED
-    )
+    kinds = {type(None): pa.null(), bool: pa.bool_(), str: pa.string() if value else pa.null()}
+    return pa.float64() if isinstance(value, float) else kinds.get(type(value), _NESTED)
 
 
 def _rows(block: bytes) -> Iterator[dict[str, Any]]:
     for line in filter(bytes.strip, block.splitlines()):
         try:
-            value = json.loads(line.decode())
+            value = json.loads(line.decode(), parse_float=_Fraction)
             json.dumps(value, ensure_ascii=False).encode()  # half a surrogate pair is no text
         except (ValueError, RecursionError):
             value = None
@@ -118,9 +125,13 @@ def _rows(block: bytes) -> Iterator[dict[str, Any]]:
 def _read_by_line(block: bytes, schema: pa.Schema) -> pa.Table:
     def typed(value: Any, kind: pa.DataType) -> Any:
         if value is None or isinstance(value, str):
-            return value
+            return value if kind == pa.string() else None  # among numbers, Spark takes "" for no value
+        if kind == _NESTED:
+            return {}
         if kind == pa.string():
-            return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
+            return getattr(value, "spelling", 0) or json.dumps(
+                value, separators=(",", ":"), ensure_ascii=False
+            )
         return float(value) if kind == pa.float64() else Decimal(value) if kind == _WIDE else value
 
     rows = list(_rows(block))

@@ -34,7 +34,7 @@ def type_name(field: pa.Field) -> str:
 def plain(values: pa.Array) -> pa.Array:
     """Return values in a form that every Arrow function takes."""
     if pa.types.is_dictionary(values.type):
-        values = values.dictionary_decode()
+        values = plain(values.dictionary).take(values.indices)
     if isinstance(values, pa.ExtensionArray):
         values = values.storage
     simpler = {"string_view": pa.string(), "binary_view": pa.binary(), "halffloat": pa.float32()}

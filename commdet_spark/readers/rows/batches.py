@@ -1,6 +1,6 @@
 """The check of rows, on Arrow's arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.rows.arrow_types import as_doubles, as_integers, as_text, normalised, only
 from commdet_spark.readers.rows.checks import RowCheck
 from commdet_spark.readers.rows.faults import JOINT, LONGEST_TEXT
-from commdet_spark.readers.rows.tables import EXACT_BELOW, TableLayout
+from commdet_spark.readers.rows.tables import EXACT_BELOW, SAMPLE_ROWS, TableLayout
 
 
 class BatchCheck(RowCheck):
@@ -84,6 +84,13 @@ class BatchCheck(RowCheck):
         texts = pc.utf8_slice_codeunits(texts, 0, LONGEST_TEXT)
         encoded = pc.binary_join_element_wise(reasons.drop_null(), self._file, texts, JOINT)
         return pc.replace_with_mask(none, bad, encoded)
+
+
+def sample_rows(cells: Mapping[int, pa.Array], types: Sequence[str]) -> list[list[str]]:
+    """Return the first rows as text. A null is empty, and so is a column that `cells` lacks."""
+    texts = {at: as_text(cells[at][: SAMPLE_ROWS + 1], types[at]).fill_null("").to_pylist() for at in cells}
+    empty = [""] * max(map(len, texts.values()), default=0)
+    return list(map(list, zip(*(texts.get(at, empty) for at in range(len(types))), strict=True)))
 
 
 def normalise_ids(batch: pa.RecordBatch, role: Role) -> pa.RecordBatch:

@@ -55,6 +55,10 @@ MOST_BARE_VERTICES = 10_000_000
 _LONGEST_SHOWN = 200
 
 
+class NeedsSpark(UserError):
+    """The input may be sound, but only Spark can read it, or say what it means."""
+
+
 @dataclass(frozen=True)
 class Fault:
     reason: str

@@ -162,7 +162,7 @@ def map_frame(
     from commdet_spark.spark.frames import map_batches
 
     sent = schema
-    if _wants_large_strings(frame.sparkSession):
+    if is_set(frame.sparkSession, "spark.sql.execution.arrow.useLargeVarTypes"):
         sent = pa.schema(f.with_type(pa.large_string()) if f.type == pa.string() else f for f in schema)
 
     def run(batches: Iterable[pa.RecordBatch]) -> Batches:
@@ -174,10 +174,10 @@ def map_frame(
     return map_batches(frame, run, spark_schema(schema))
 
 
-def _wants_large_strings(spark: "SparkSession") -> bool:
+def is_set(spark: "SparkSession", setting: str, default: bool = False) -> bool:
     from pyspark.errors import PySparkException
 
     try:
-        return str(spark.conf.get("spark.sql.execution.arrow.useLargeVarTypes", "false")).lower() == "true"
-    except PySparkException:  # a server that hides its settings lets nobody change this one
-        return False
+        return str(spark.conf.get(setting)).lower() == "true"
+    except PySparkException:  # a server that hides a setting lets nobody change it
+        return default

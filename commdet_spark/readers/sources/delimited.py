@@ -117,7 +117,7 @@ class TextSource(Source):
     def _filtered_in_spark(self, frame: "DataFrame", where: str) -> "DataFrame":
         from pyspark.sql import functions as F
 
-        from commdet_spark.readers.sources.frames import filtered
+        from commdet_spark.readers.filters.on_spark import filtered
 
         extras = self._parser.extras
         edge = frame.columns[: len(frame.columns) - len(extras)]
@@ -200,7 +200,7 @@ def prune(listing: Listing, options: InputOptions) -> tuple[Listing, InputOption
         )
         numbers = pc.indices_nonzero(passed).to_pylist()
     else:
-        from commdet_spark.readers.sources.frames import filtered
+        from commdet_spark.readers.filters.on_spark import filtered
         from commdet_spark.spark.arrow import to_frame
 
         table = table.append_column("__file", pa.array(range(len(table))))

@@ -7,12 +7,12 @@ import pyarrow as pa
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.formats.columnar import Outline
+from commdet_spark.readers.formats.json_lines import wider
 from commdet_spark.readers.rows.arrow_types import type_name
+from commdet_spark.readers.rows.faults import NeedsSpark
 from commdet_spark.readers.rows.tables import CORRUPT
 
-
-class NeedsSpark(UserError):
-    """The input is sound, but only Spark can say what it means."""
+BINARY_AS_STRING = "spark.sql.parquet.binaryAsString"
 
 
 def merged_fields(outlines: Sequence[Outline], is_json: bool, name: str) -> list[pa.Field]:
@@ -25,8 +25,6 @@ def merged_fields(outlines: Sequence[Outline], is_json: bool, name: str) -> list
             found.setdefault(field.name.casefold(), []).append(field)
     if not is_json:
         return [reduce(partial(_common, name), fields) for fields in found.values()]
-    from commdet_spark.readers.formats.json_lines import wider
-
     if not found.keys() - {CORRUPT}:
         raise UserError(f"{name} is not JSON Lines, with one edge on each line.")
     types = {fields[0].name: reduce(wider, (field.type for field in fields)) for fields in found.values()}

@@ -1,4 +1,4 @@
-"""Parquet, ORC and JSON Lines that tasks read for themselves, with pyarrow."""
+"""Parquet, ORC, Arrow and JSON Lines that tasks read for themselves, with pyarrow."""
 
 import io
 import json
@@ -11,15 +11,18 @@ import pyarrow as pa
 
 from commdet_spark.engine.parallel import in_parallel
 from commdet_spark.errors import UserError
-from commdet_spark.readers.formats.columnar import Orc, Outline, Parquet
+from commdet_spark.readers.formats.columnar import COLUMNAR, Outline
+from commdet_spark.readers.formats.json_lines import JsonLines
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import splits
-from commdet_spark.readers.rows.arrow_types import as_text, type_name
+from commdet_spark.readers.rows.arrow_types import type_name
+from commdet_spark.readers.rows.batches import sample_rows
+from commdet_spark.readers.rows.faults import NeedsSpark
 from commdet_spark.readers.rows.splits import Batches, Rows
 from commdet_spark.readers.rows.tables import SAMPLE_ROWS, TableLayout, lay_out
 from commdet_spark.readers.sources import folders
-from commdet_spark.readers.sources.file_schemas import NeedsSpark, merged_fields
+from commdet_spark.readers.sources.file_schemas import BINARY_AS_STRING, merged_fields
 from commdet_spark.readers.sources.files import Listing
 from commdet_spark.readers.sources.scans import Part, Scan
 from commdet_spark.readers.sources.source import Source
@@ -38,7 +41,7 @@ class FileTableSource(Source):
         texts = folders.folder_columns(listing)
         constants = {key: folders.inferred(values) for key, values in texts.items()}
         numbers = self._files_that_may_pass(options.where, constants)
-        reader = self._reader(format, options)
+        reader = COLUMNAR.get(format) or JsonLines(options.encoding)
         self._outlines = dict(zip(numbers, in_parallel(partial(self._outline, reader), numbers), strict=True))
         stored = merged_fields(list(self._outlines.values()), format == "json", shown(listing.base))
         if not texts:
@@ -54,12 +57,9 @@ class FileTableSource(Source):
             return lay_out(schema.names, list(map(type_name, schema)), options, role, self._sample)
 
         self._layout = layout = lay_out_with(constants)
-        ends = {self._scan.schema.names[at] for at in layout.columns.ends}
-        if spelled := {key for key in ends & texts.keys() if not folders.are_plain_integers(texts[key])}:
-            self._layout = layout = lay_out_with(
-                constants | {key: pa.array(texts[key], pa.string()) for key in spelled}
-            )
-        self._check_meaning()
+        if spelled := folders.spelled_ends(texts, layout.columns):
+            self._layout = layout = lay_out_with(constants | spelled)
+        self._check_meaning(format)
         self.description = {"format": format, **layout.columns.description()}
         self.integer_ids, self.id_type = layout.integer_ids, layout.id_type
 
@@ -106,14 +106,6 @@ class FileTableSource(Source):
         pieces = [piece for piece, _ in outline.pieces] if pieces is None else pieces
         return Part(self._listing.files[number].path, outline.schema.remove_metadata(), constants, pieces)
 
-    @staticmethod
-    def _reader(format: str, options: InputOptions) -> Any:
-        if format != "json":
-            return Parquet if format == "parquet" else Orc
-        from commdet_spark.readers.formats.json_lines import JsonLines
-
-        return JsonLines(options.encoding)
-
     def _outline(self, reader: Any, number: int) -> Outline:
         file = self._listing.files[number]
         return reader.outline(self._listing.open(file), file)
@@ -136,20 +128,12 @@ class FileTableSource(Source):
             for cells, _ in self._scan.cells(
                 self._part(number), self._listing.open(self._listing.files[number]), simple
             ):
-                texts = {
-                    at: as_text(cells[at][: SAMPLE_ROWS + 1], type_name(schema.field(at))).to_pylist()
-                    for at in simple
-                }
-                count = max(map(len, texts.values()), default=0)
-                rows += [
-                    [(texts[at][row] or "") if at in texts else "" for at in range(len(schema))]
-                    for row in range(count)
-                ]
+                rows += sample_rows(cells, list(map(type_name, schema)))
                 if len(rows) > SAMPLE_ROWS:
                     return rows[:SAMPLE_ROWS], False
         return rows, True
 
-    def _check_meaning(self) -> None:
+    def _check_meaning(self, format: str) -> None:
         """Refuse the used columns of which Spark knows more than Arrow does."""
         schema, condition = self._scan.schema, self._scan.condition
         used = {
@@ -175,6 +159,9 @@ class FileTableSource(Source):
                     f"Spark cannot read these files, and without it --where takes times in UTC, not {zone}.\n"
                     "Pass --conf spark.sql.session.timeZone=UTC, and give the times in UTC."
                 )
+        has_bytes = any(type_name(field) == "binary" for field in schema if field.name.casefold() in used)
+        if spark and has_bytes and format == "parquet" and splits.is_set(spark, BINARY_AS_STRING):
+            raise NeedsSpark(f"Spark cannot read these files, so {BINARY_AS_STRING} cannot apply. Unset it.")
         for at in self._layout.columns.ends:
             if (kind := self._layout.types[at]).startswith(("time", "duration")):
                 raise NeedsSpark(

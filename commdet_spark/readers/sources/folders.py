@@ -1,16 +1,16 @@
 """Folders such as `day=2024-05-01`, each of which gives a column's value to the rows within it."""
 
-import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import date, datetime
 from urllib.parse import unquote
 
 import pyarrow as pa
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing import names
-from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.columns import Columns, Role
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.sources.files import Listing
 from commdet_spark.storage.paths import shown
@@ -23,16 +23,24 @@ def folder_values(listing: Listing) -> dict[str, list[str | None]]:
     """Return each column that any folder names, with its text for each file."""
     found = [
         {
-            unquote(key): text
+            unquote(key, "latin-1"): text
             for key, _, text in (f.partition("=") for f in listing.folders_of(file) if "=" in f)
         }
         for file in listing.files
     ]
     keys = dict.fromkeys(key for texts in found for key in texts)
     return {
-        key: [None if (text := texts.get(key, _NULL)) == _NULL else unquote(text) for texts in found]
+        key: [None if (text := texts.get(key, _NULL)) == _NULL else _unescaped(text) for texts in found]
         for key in keys
     }
+
+
+def _unescaped(text: str) -> str:
+    """pyarrow escapes the bytes of UTF-8. To Spark, which escapes only ASCII, each is a character."""
+    text = unquote(text, "latin-1")
+    with suppress(UnicodeError):
+        return text.encode("latin-1").decode()
+    return text
 
 
 def folder_columns(listing: Listing) -> dict[str, list[str | None]]:
@@ -62,7 +70,7 @@ def refuse_unread_end(
 
 
 def inferred(texts: Sequence[str | None]) -> pa.Array:
-    """Return folders' values in the type that Spark infers."""
+    """Return folders' values in the type that Spark infers, but that 7d is text and not Java's double."""
     given = [text for text in texts if text is not None]
     if not given:
         return pa.nulls(len(texts))
@@ -73,18 +81,24 @@ def inferred(texts: Sequence[str | None]) -> pa.Array:
             numbers,
             pa.int32() if largest < 2**31 else pa.int64() if largest < 2**63 else pa.decimal128(38, 0),
         )
-    forms = {
-        r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?": float,
-        r"\d{4}-\d\d-\d\d": datetime.date.fromisoformat,
-        r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d)?)?": datetime.datetime.fromisoformat,
-    }
-    for form, parse in forms.items():
+    forms: list[tuple[str, Callable[[str], object], pa.DataType]] = [
+        (r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", float, pa.float64()),
+        (r"\d{4}-\d\d-\d\d", date.fromisoformat, pa.date32()),
+        (r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d)?)?", datetime.fromisoformat, pa.timestamp("us", "UTC")),
+    ]
+    for form, parse, kind in forms:
         if all(re.fullmatch(form, text) for text in given):
             with suppress(ValueError):
-                return pa.array([None if text is None else parse(text) for text in texts])
+                return pa.array([None if text is None else parse(text) for text in texts], kind)
     return pa.array(texts, pa.string())
 
 
-def are_plain_integers(texts: Sequence[str | None]) -> bool:
-    """Whether the values, as ids, lose nothing by being taken for numbers. 007 would become 7."""
-    return all(text is None or re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts)
+def spelled_ends(texts: dict[str, list[str | None]], columns: Columns) -> dict[str, pa.Array]:
+    """Return as text the folders' columns that are ends, unless they are plain integers. 007 is not 7."""
+    ends = {columns.names[at].casefold() for at in columns.ends}
+    return {
+        key: pa.array(values, pa.string())
+        for key, values in texts.items()
+        if key.casefold() in ends
+        if not all(text is None or re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in values)
+    }

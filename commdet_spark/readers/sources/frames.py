@@ -1,17 +1,17 @@
 """Edges in a DataFrame: the caller's own, or one that a Spark source has read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial, reduce
 from operator import or_
 from typing import Any
 
 import pyarrow as pa
-from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from commdet_spark.errors import UserError
+from commdet_spark.readers.filters.on_spark import filtered
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows.batches import normalise_ids
@@ -20,8 +20,6 @@ from commdet_spark.readers.rows.faults import JOINT, LONGEST_TEXT
 from commdet_spark.readers.rows.splits import Batches, map_frame
 from commdet_spark.readers.rows.tables import CORRUPT, EXACT_BELOW, SAMPLE_ROWS, TableLayout, lay_out
 from commdet_spark.readers.sources.source import Source
-from commdet_spark.redaction import redact
-from commdet_spark.spark.failures import first_line
 from commdet_spark.storage.catalog import quoted
 
 _BYTEWISE = "UTF8_BINARY"
@@ -154,21 +152,6 @@ class _FrameCheck(RowCheck):
         fault = F.concat_ws(JOINT, reason, self._file, F.substring(text, 1, LONGEST_TEXT))
         # A sound row costs only the comparisons.
         return F.when(reduce(or_, (failed for _, failed in findings)), fault)
-
-
-def filtered(
-    frame: DataFrame, where: str, unless: Column | None = None, usable: Sequence[str] = ()
-) -> DataFrame:
-    """Apply --where. Rows that meet `unless` stay in any case."""
-    try:
-        kept = frame.where(F.expr(where) if unless is None else F.expr(where) | unless)
-        _ = kept.schema  # over Spark Connect, nothing is checked before this is asked for
-    except PySparkException as error:
-        columns = ", ".join(name for name in usable or frame.columns if not name.startswith("__"))
-        raise UserError(
-            f"--where {redact(where)!r} fails: {first_line(error)}\nIt may use: {columns}."
-        ) from None
-    return kept
 
 
 def _normalised(role: Role, batches: Iterable[pa.RecordBatch]) -> Batches:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing.columns import Role
-from commdet_spark.readers.options import SPARK_FILE_FORMATS, TEXT_FORMATS, InputOptions
+from commdet_spark.readers.options import TABLE_FORMATS, TEXT_FORMATS, InputOptions
+from commdet_spark.readers.rows.faults import NeedsSpark
 from commdet_spark.readers.sources import files, lakes
 from commdet_spark.readers.sources.files import Listing
 from commdet_spark.readers.sources.source import ParsedSource, Source
@@ -17,7 +18,7 @@ from commdet_spark.storage.paths import file_name, join, shown
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-_ARROW_FORMATS = ("parquet", "orc", "json")
+_ARROW_FORMATS = ("parquet", "orc", "json", "arrow")
 _LAKE_FILE_FORMATS = ("parquet", "orc", "avro")
 
 
@@ -68,7 +69,7 @@ def first_head(listing: Listing, options: InputOptions) -> heads.Head:
 
 
 def _open_files(source: str, listing: Listing, options: InputOptions, role: Role) -> Source:
-    if options.format in SPARK_FILE_FORMATS:
+    if options.format in TABLE_FORMATS:
         return _open_table(source, listing, options.format, options, role)
     if options.format is None:
         if any(table.folder.startswith(join(listing.base, "")) for table in listing.tables):
@@ -80,7 +81,7 @@ def _open_files(source: str, listing: Listing, options: InputOptions, role: Role
         from commdet_spark.readers.formats.contents import parse_network, recognise
 
         format = recognise(head, options, role, several=len(listing.files) > 1)
-    if format in SPARK_FILE_FORMATS:
+    if format in TABLE_FORMATS:
         if format == "json":
             heads.check_lines(head)
         return _open_table(source, listing, format, options, role)
@@ -110,12 +111,13 @@ def _refuse_lake_files(source: str, listing: Listing) -> None:
 
 def _open_table(source: str, listing: Listing, format: str, options: InputOptions, role: Role) -> Source:
     """Read with pyarrow where that gives what Spark would, and sooner; and where Spark cannot."""
-    from commdet_spark.readers.sources.file_schemas import NeedsSpark
     from commdet_spark.readers.sources.file_tables import FileTableSource
 
     if format in _LAKE_FILE_FORMATS:
         _refuse_lake_files(source, listing)
-    if (spark := listing.filesystem.spark) is None:
+    if format == "arrow" and options.option:
+        raise UserError("--option is for Spark's readers, and Spark has none for Arrow files. Leave it out.")
+    if (spark := listing.filesystem.spark) is None or format == "arrow":
         if options.option or format not in _ARROW_FORMATS:
             raise _needs_spark("--option" if options.option else format)
         return FileTableSource(listing, format, options, role)
@@ -126,10 +128,10 @@ def _open_table(source: str, listing: Listing, format: str, options: InputOption
 
     try:
         return spark_sources.open_files(spark, listing, format, options, role)
-    except spark_sources.UnknownType:
+    except spark_sources.NoSchema:
         if options.option:
             raise
-    if (schema := spark_sources.schema_without_unknown_types(listing, options)) is not None:
+    if (schema := spark_sources.common_schema(spark, listing, format, options)) is not None:
         return spark_sources.open_files(spark, listing, format, options, role, schema)
     return FileTableSource(listing, format, options, role)
 
@@ -148,7 +150,7 @@ def _open_named(
     return opened
 
 
-def _needs_spark(what: str) -> UserError:
-    return UserError(
+def _needs_spark(what: str) -> NeedsSpark:
+    return NeedsSpark(
         f"{what} needs Spark's own readers. Leave out --no-spark, or export the edges as Parquet first."
     )

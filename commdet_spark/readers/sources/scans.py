@@ -1,4 +1,4 @@
-"""What a task does with some pieces of a Parquet, ORC or JSON Lines file."""
+"""What a task does with some pieces of a Parquet, ORC, Arrow or JSON Lines file."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commdet_spark.readers.formats.columnar import Orc, Parquet, opened_in_task
-from commdet_spark.readers.rows.arrow_types import plain
+from commdet_spark.readers.formats.columnar import COLUMNAR, opened_in_task
+from commdet_spark.readers.rows.arrow_types import plain, type_name
 from commdet_spark.readers.rows.batches import BatchCheck
 from commdet_spark.readers.rows.splits import Batches
-from commdet_spark.readers.rows.tables import CORRUPT, TableLayout
+from commdet_spark.readers.rows.tables import CORRUPT, TableLayout, is_number
 from commdet_spark.storage.paths import file_name
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Scan:
         tested = self.condition.columns if self.condition else []
         fields = {at: self.schema.field(at) for at in {*wanted, *tested}}
         own = {field.name.casefold(): field for field in part.stored}
-        is_json = self.format not in (Parquet, Orc)
+        is_json = self.format not in COLUMNAR.values()
         names = {
             at: field.name if is_json else own[field.name.casefold()].name
             for at, field in fields.items()
@@ -60,8 +60,10 @@ class Scan:
                     cells[at] = pa.repeat(part.constants[field.name][0], len(batch))
                 elif at not in cells or cells[at].null_count == len(batch):
                     cells[at] = plain(pa.nulls(len(batch), field.type))
-                elif pa.types.is_floating(field.type) and not pa.types.is_floating(cells[at].type):
-                    cells[at] = cells[at].cast(field.type, safe=False)
+                elif (
+                    is_number(kind := type_name(field)) and type_name(field.with_type(cells[at].type)) != kind
+                ):
+                    cells[at] = cells[at].cast(plain(pa.nulls(0, field.type)).type, safe=False)
             corrupt = batch[CORRUPT] if is_json and CORRUPT in own else None
             if self.condition:
                 kept = self.condition.test(cells, len(batch))

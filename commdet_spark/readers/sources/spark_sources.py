@@ -7,17 +7,20 @@ from typing import Any
 import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 from pyspark.sql import types as T
+from pyspark.sql.pandas.types import from_arrow_type
 
 from commdet_spark.errors import UserError, failure, suggestion
-from commdet_spark.readers.formats.columnar import Parquet
+from commdet_spark.readers.formats.columnar import COLUMNAR
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import DRIVER_FORMATS, SPARK_FILE_FORMATS, TEXT_FORMATS, InputOptions
 from commdet_spark.readers.rows.arrow_types import type_name
+from commdet_spark.readers.rows.splits import is_set
 from commdet_spark.readers.rows.tables import CORRUPT
 from commdet_spark.readers.sources import folders
 from commdet_spark.readers.sources.damage import damage_in
-from commdet_spark.readers.sources.file_schemas import merged_fields
+from commdet_spark.readers.sources.file_schemas import BINARY_AS_STRING, merged_fields
 from commdet_spark.readers.sources.files import Listing
 from commdet_spark.readers.sources.frames import FrameSource
 from commdet_spark.readers.sources.source import Source
@@ -38,11 +41,11 @@ _DEFAULTS = {
     "csv": {"mode": "FAILFAST", "enforceSchema": "false"},
 }
 _LAKE_FORMATS = ("delta", "hudi", "iceberg", "jdbc")
-_UNKNOWN_TYPE = ("Illegal Parquet type", "Parquet type not", "Unrecognized Parquet type")
+_NO_SCHEMA = r"Illegal Parquet type|Parquet type not|Unrecognized Parquet type|Failed (merging|to merge)"
 
 
-class UnknownType(UserError):
-    """Spark has no type for a column of a Parquet file, such as nanoseconds or UUIDs."""
+class NoSchema(UserError):
+    """Spark has no type for a column: of nanoseconds, say, or of int in one file and bigint in the next."""
 
 
 def open_files(
@@ -51,7 +54,7 @@ def open_files(
     format: str,
     options: InputOptions,
     role: Role,
-    schema: T.StructType | str | None = None,
+    schema: str | None = None,
 ) -> Source:
     settings = STRICT | _DEFAULTS.get(format, {})
     if texts := folders.folder_columns(listing):
@@ -70,35 +73,49 @@ def open_files(
         )
     if not texts:
         folders.refuse_unread_end(listing, frame.columns, options, role)
-    source = FrameSource(frame, options, role, {"format": format}, from_files=True)
-    ends = {source.layout.columns.names[at].casefold() for at in source.layout.columns.ends}
-    if spelled := {key.casefold() for key in texts if not folders.are_plain_integers(texts[key])} & ends:
-        # Spark takes src=007 for the number 7, unless it is told the type.
-        fields = [
-            T.StructField(f.name, T.StringType()) if f.name.casefold() in spelled else f for f in frame.schema
-        ]
-        frame = _read(spark, format, settings, options, paths, name, T.StructType(fields))
-        source = FrameSource(frame, options, role, {"format": format}, from_files=True)
-    return source
+
+    def open_with(constants: dict[str, pa.Array]) -> FrameSource:
+        """Give the folders' columns the types and the texts that they have without Spark."""
+        kinds = {key.casefold(): from_arrow_type(values.type) for key, values in constants.items()}
+        fields = [T.StructField(f.name, kinds.get(f.name.casefold(), f.dataType)) for f in frame.schema]
+        is_same = [f.dataType for f in fields] == [f.dataType for f in frame.schema]
+        typed = (
+            frame if is_same else _read(spark, format, settings, options, paths, name, T.StructType(fields))
+        )
+        for key, values in texts.items():
+            if garbled := {text.encode().decode("latin-1") for text in values if text and not text.isascii()}:
+                column = F.col(quoted(key))
+                mended = F.encode(column, "ISO-8859-1").cast("string")
+                typed = typed.withColumn(key, F.when(column.isin(*garbled), mended).otherwise(column))
+        return FrameSource(typed, options, role, {"format": format}, from_files=True)
+
+    infers = texts and is_set(spark, "spark.sql.sources.partitionColumnTypeInference.enabled", True)
+    constants = {key: folders.inferred(values) for key, values in texts.items() if infers and any(values)}
+    source = open_with(constants)
+    spelled = folders.spelled_ends(texts, source.layout.columns)
+    return open_with(constants | spelled) if spelled else source
 
 
-def schema_without_unknown_types(listing: Listing, options: InputOptions) -> str | None:
-    """Return a schema under which Spark reads Parquet with columns of unknown types, unless one is needed.
+def common_schema(spark: SparkSession, listing: Listing, format: str, options: InputOptions) -> str | None:
+    """Return a schema under which Spark reads files for which it finds none itself, if there is one.
 
-    They stand in it as arrays, which nothing here selects, so Spark never looks at them.
+    Columns of unknown types stand in it as arrays, which nothing here selects, so Spark never looks at them.
     """
     fields = []
-    outlines = [Parquet.outline(listing.open(file), file) for file in listing.files]
+    outlines = [COLUMNAR[format].outline(listing.open(file), file) for file in listing.files]
+    stored = {(field.name.casefold(), type_name(field)) for file in outlines for field in file.schema}
+    if spark.version < "4" and len(stored) > len(dict(stored)):
+        return None  # Spark 3 does not widen what it reads
     for field in merged_fields(outlines, False, shown(listing.base)):
         kind = type_name(field)
-        if kind == "uuid":
-            return None
-        if (
-            re.fullmatch(r"(tiny|small|big)?int|float|double|string|binary|boolean|date|decimal.*", kind)
-            and field.type != pa.float16()
-        ):
+        if kind == "binary" and format == "parquet" and is_set(spark, BINARY_AS_STRING):
+            kind = "string"
+        is_known = re.fullmatch(
+            r"(tiny|small|big)?int|float|double|string|binary|boolean|date|decimal.*", kind
+        )
+        if is_known and field.type != pa.float16():
             fields.append(f"{quoted(field.name)} {kind}")
-        elif field.name.casefold() in (options.where or "").casefold():
+        elif kind == "uuid" or field.name.casefold() in (options.where or "").casefold():
             return None
         else:
             fields.append(f"{quoted(field.name)} array<bigint>")
@@ -185,7 +202,7 @@ def _read(
                 f"{name} is on this client, and the Spark Connect server cannot see it.\n"
                 "Copy it to storage that the server reads, or name a table with table:DB.NAME."
             ) from None
-        if format == "parquet" and any(sign in str(error) for sign in _UNKNOWN_TYPE):
-            raise UnknownType(f"Spark has no type for a column of {name}: {said}") from None
+        if format in COLUMNAR and re.search(_NO_SCHEMA, str(error)) and not damage_in(error, name):
+            raise NoSchema(f"Spark has no type for a column of {name}: {said}") from None
         raise damage_in(error, name) or failure(f"Cannot read {name} as {format}: {said}", error) from None
     return frame

@@ -2,7 +2,6 @@
 
 import logging
 from contextlib import suppress
-from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +9,7 @@ import pyarrow.compute as pc
 
 from commdet_spark.kernels.arrays import Bools, Floats, Ints
 from commdet_spark.readers.rows import faults
+from commdet_spark.readers.rows.arrow_types import normalised
 from commdet_spark.readers.text.rows import Rows, matches
 
 log = logging.getLogger("commdet")
@@ -76,13 +76,6 @@ def as_strings(texts: pa.Array) -> tuple[pa.Array, Bools]:
         pass
     sound = matches(texts, _UTF8)
     return pc.if_else(sound, texts, b"").cast(pa.string()), ~sound
-
-
-def normalised(strings: pa.Array) -> pa.Array:
-    # Arrow's own normalisation does not compose, so Python does it, once for each distinct id.
-    coded = strings.dictionary_encode()
-    distinct = [normalize("NFKC", name) for name in coded.dictionary.to_pylist()]
-    return pa.array(distinct, pa.string()).take(coded.indices)
 
 
 def _lengths(texts: pa.Array) -> Ints:
