@@ -73,6 +73,7 @@ def execute(args: Namespace) -> None:
             truth = truth_file.on(loaded.vertices) if truth_file else None
             rows = [comparison.trial(loaded, plan, args.seeds, options, truth) for plan in plans]
             result = {"vertices": len(loaded.vertices), "edges": loaded.edge_count, "methods": rows}
+            result["warnings"] = loaded.warnings
     print(json.dumps(result, indent=2) if args.json else "\n".join(_lines(rows)))
 
 

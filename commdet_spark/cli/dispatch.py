@@ -21,6 +21,7 @@ from commdet_spark.version import VERSION
 
 COMMANDS = {
     "run": "find the communities of a graph",
+    "inspect": "show how an input would be read, and the flags that pin that",
     "stats": "degree, triangles and clustering only",
     "blocks": "blocks and cut vertices only",
     "evaluate": "measure anyone's partition",
@@ -182,7 +183,7 @@ def _module_of(command: str) -> ModuleType:
 def _parse(name: str, flags: list[str], job_file: str | None, overruled: set[str]) -> argparse.Namespace:
     parser = parser_of(name)
     if job_file:
-        apply_job_file(parser, job_file, overruled)
+        apply_job_file(parser, job_file, overruled, strict=name != "inspect")  # it reads any command's file
     known = parser._option_string_actions
     for word in flags[: flags.index("--")] if "--" in flags else flags:
         if word.startswith("--") and " " not in word and (given := word.partition("=")[0]) not in known:

@@ -40,7 +40,8 @@ def execute(args: Namespace) -> None:
             vertices, known = loaded.vertices, truth.on(loaded.vertices) if truth else None
             figures = evaluate(vertices, communities.on(vertices), known, partial(measure, loaded, options))
             figures = {"vertices": len(vertices), "edges": loaded.edge_count, **figures}
-    print(json.dumps(figures, indent=2) if args.json else _text(figures))
+            warnings = {"warnings": loaded.warnings}
+    print(json.dumps(figures | warnings, indent=2) if args.json else _text(figures))
 
 
 def _text(figures: Figures) -> str:

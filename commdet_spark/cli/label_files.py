@@ -12,6 +12,8 @@ from commdet_spark.errors import UserError
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.quality.evaluation import Labelling, align
 from commdet_spark.readers import InputOptions, is_cover, read_cover, read_labels
+from commdet_spark.readers.guessing.ids import doubt_labels
+from commdet_spark.readers.guessing.record import doubted, guessed
 from commdet_spark.storage.filesystem import shown
 
 if TYPE_CHECKING:
@@ -72,11 +74,14 @@ def read_label_file(
     title = f"--{name} {shown(path)}"
     if columns is not None and (columns.count(",") != 1 or layout == "lines"):
         raise UserError(f"--{name}-columns takes two columns of a table, such as id,leiden or 1,3.")
-    if layout == "lines" or (not layout and not columns and is_cover(spark, path, reading)):
+    if not layout and not columns:
+        layout = "lines" if is_cover(spark, path, reading) else "labels"
+        guessed(f"--{name}: layout", layout, "the lengths of the first rows", **{f"{name}_layout": layout})
+    if layout == "lines":
         return LabelFile(read_cover(spark, path, reading), title, cover=True)
     vertex, _, label = (columns or "").partition(",")
     # A data frame's index has no name, so `,leiden` means the first column.
-    rows = read_labels(spark, path, reading, (vertex or "1", label) if columns else (None, None))
+    rows = read_labels(spark, path, reading, (vertex or "1", label) if columns else (None, None), name)
     return LabelFile(_labelled(rows, unlabelled, name), title, cover=False)
 
 
@@ -85,13 +90,20 @@ def _labelled(rows: pa.Table, unlabelled: str | None, name: str) -> pa.Table:
     marks = ["", *(_UNLABELLED if unlabelled is None else unlabelled).split(",")]
     labels = rows["label"].cast(pa.string()).fill_null("")
     is_missing = pc.is_in(labels, pa.array(marks))
-    if missing := labels.filter(is_missing):
-        if len(missing) == len(rows):
-            raise UserError(
-                f"No row of --{name} has a label. Check --{name}-columns and --{name}-unlabelled."
-            )
-        log.warning(
-            "%s rows of --%s have no label (%s). --%s-unlabelled says which labels mean that.",
-            *(f"{len(missing):,}", name, ", ".join(map(repr, missing.unique().to_pylist())), name),
-        )
+    if (missing := labels.filter(is_missing)) and len(missing) == len(rows):
+        raise UserError(f"No row of --{name} has a label. Check --{name}-columns and --{name}-unlabelled.")
+    met = sorted(missing.unique().to_pylist())
+    pin = {f"{name}_unlabelled": ",".join(filter(None, met))}
+    if missing:
+        message = f"{len(missing):,} rows of --{name} have no label ({', '.join(map(repr, met))})."
+        if unlabelled is None and any(met):  # NA may be North America
+            doubted(message, f"--{name}-unlabelled says which labels mean that.", **pin)
+        else:
+            log.warning("%s", message)
+    if unlabelled is None:
+        kept = labels.filter(pc.invert(is_missing)).unique()
+        # Without the numbers from 0 up, of which there may be millions.
+        suspects = kept.filter(pc.invert(pc.utf8_is_decimal(kept))).to_pylist()
+        cure = f"If it means none, pass --{name}-unlabelled=LABEL; if not, pass --{name}-unlabelled ''."
+        doubt_labels(suspects, name, cure, **pin)
     return rows.filter(pc.invert(is_missing))

@@ -29,6 +29,7 @@ from commdet_spark.graph.numbering import (
     vertex_sizes,
 )
 from commdet_spark.graph.sharded import graph_of
+from commdet_spark.graph.sides import NO_SIDE
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.kernels.arrays import Bools, Ints
 from commdet_spark.tuning import TUNING
@@ -120,6 +121,12 @@ class Packed:
     def ends_seen(self) -> Bools:
         return ends_seen(*self._where, self._numbering, self._ids.bounds)
 
+    def declared_among(self, marked: Bools) -> tuple[int, int]:
+        """Count the rows that declare a vertex without a side, and those whose id is marked."""
+        engine, chunks = self._where
+        counts = engine.run(chunks, _count_declared, self._numbering, engine.share(marked))
+        return sum(count for count, _ in counts), sum(count for _, count in counts)
+
     @cached_property
     def _ids(self) -> IdRanges:
         if self._digest.ids is not None:
@@ -179,6 +186,15 @@ def _pack(batches: Iterable[pa.RecordBatch], emit: Emit, count_rows: bool) -> Co
         counts.update(chunk.counts, mentions=sum(map(len, chunk.ids())))
         emit(chunk)
     return counts
+
+
+def _count_declared(chunks: Iterator[Chunk], numbering: Numbering, marked: Bools) -> tuple[int, int]:
+    rows = found = 0
+    for chunk in chunks:
+        if len(ids := chunk.others[chunk.other_sides == NO_SIDE]):
+            numbers = numbering.numbers(ids) if chunk.names is None else numbering.numbers(chunk.names)[ids]
+            rows, found = rows + len(ids), found + int(np.count_nonzero(marked[numbers]))
+    return rows, found
 
 
 def _on_faults(chunks: Iterator[Chunk], task: Callable[[pa.Array], T]) -> list[T]:

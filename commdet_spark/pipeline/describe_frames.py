@@ -8,11 +8,15 @@ from pyspark.sql import functions as F
 
 from commdet_spark.errors import UserError
 from commdet_spark.options import Options
+from commdet_spark.pipeline.id_doubts import IDS_CHECKED
 from commdet_spark.pipeline.loading import cleaning_counts
+from commdet_spark.pipeline.manifest import inferred_figures
 from commdet_spark.pipeline.sides import must_be_apart
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.pipeline.tables import FiguresAndTables
 from commdet_spark.readers import InputOptions, load_edges, rejected_rows, restore_id_column
+from commdet_spark.readers.guessing.ids import doubt_lists
+from commdet_spark.readers.guessing.record import recording
 from commdet_spark.readers.load import REJECTED
 from commdet_spark.readers.rows.splits import as_frame
 from commdet_spark.spark.arrow import spark_schema
@@ -37,7 +41,7 @@ def describe_frames(
     resources: ExitStack,
 ) -> FiguresAndTables:
     scratch = stages.scratch("frames")
-    with stages.timed("read", "executors"):
+    with stages.timed("read", "executors"), recording(reading.strict) as record:
         read = load_edges(spark, source, reading, lambda rows: FrameRows(as_frame(spark, rows), scratch))
         resources.callback(read.rows.release)
         if must_be_apart(read.description):
@@ -47,12 +51,16 @@ def describe_frames(
             )
         graph = frame_graph(read.rows, options.self_loops == "keep")
         resources.callback(graph.release)
+        if reading.id_type is None and read.description["id_type"] == "string":
+            doubt_lists([row[0] for row in graph.vertices.select("name").take(IDS_CHECKED)])
         weight, loops = _weight_and_count(graph.edges)[0], _weight_and_count(graph.loops)
     edges = graph.edge_count + loops[1]
     about = {
         "vertices": graph.vertex_count,
         "edges": edges,
         "total_weight": weight + loops[0],
+        "warnings": record.warnings,
+        "inferred": inferred_figures(record),
         "input": read.description,
         "cleaning": cleaning_counts(read.rows.counts, edges, read.rejected_count, options),
     }

@@ -17,7 +17,7 @@ from commdet_spark.graph.vertices import Vertices
 from commdet_spark.graph.views import Views
 from commdet_spark.kernels.arrays import Floats
 from commdet_spark.options import Options
-from commdet_spark.readers.guessing.record import Record, current_record, doubt
+from commdet_spark.readers.guessing.record import Record, current_record, doubted
 
 
 @dataclass
@@ -46,9 +46,8 @@ class LoadedGraph:
         """Give the vertices weights. NaN stands for none."""
         self.vertices = replace(self.vertices, sizes=np.nan_to_num(sizes, nan=1.0))
         if missing := np.count_nonzero(np.isnan(sizes)):
-            self.record.add(
-                [], [doubt(f"Vertices that are given no weight, and so count as 1: {missing:,}.")]
-            )
+            message = f"Vertices that are given no weight, and so count as 1: {missing:,}."
+            doubted(message, "Give each a row in --vertices.")
 
     @cached_property
     def fingerprint(self) -> str:

@@ -14,9 +14,10 @@ from commdet_spark.graph.ingest import Packed
 from commdet_spark.graph.layout import Layout
 from commdet_spark.kernels.portable import parts_for_search
 from commdet_spark.options import Options
+from commdet_spark.pipeline.id_doubts import check_for_lists, check_vertices_meet_edges
 from commdet_spark.pipeline.loaded import LoadedGraph, build, edges_and_loops, layout_of, packed
 from commdet_spark.pipeline.saved_graph import STAGE, keep, reopen
-from commdet_spark.pipeline.sides import mixed_kinds_warning, must_be_apart, without_prefixes
+from commdet_spark.pipeline.sides import must_be_apart, without_prefixes
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.readers import InputOptions, Loaded, load_edges, rejected_rows
 from commdet_spark.readers.guessing.record import doubted, recording
@@ -42,7 +43,7 @@ def load_graph(
 ) -> Iterator[LoadedGraph]:
     """Lend the cleaned graph. Before it is built, `check` sees its vertices and a floor on its edges."""
     stages = stages or Stages()
-    input_options = _checked(input_options.for_run(options), options, has_vertices=vertices is not None)
+    input_options = checked_reading(input_options, options, has_vertices=vertices is not None)
     with (
         recording(input_options.strict) as inferred,
         engine_for(spark, options.engine, stages.scratch("parts"), options.scratch_schema) as engine,
@@ -53,6 +54,7 @@ def load_graph(
         resources.callback(stages.end_saving)
         loaded = reopen(engine, options, stages, resources)
         if loaded is None:
+            of_label_files = len(inferred.doubts)
             with ExitStack() as while_building:
                 with stages.timed("read", "executors"):
                     pack = partial(packed, engine, options)
@@ -62,10 +64,13 @@ def load_graph(
                     _check_memory(engine, read.rows, layout_of(options))
                 with stages.timed(STAGE, "executors") as record:
                     _supply_kernels(engine, read.rows.estimated_edges, options)
-                    loaded = _from_input(engine, read, options, resources)
+                    loaded = from_input(engine, read, input_options, options, resources)
+                    if input_options.vertices or vertices is not None:
+                        check_vertices_meet_edges(spark, loaded, read.rows, input_options)
                     record["place"] = loaded.graph.place
                     while_building.close()
-                    keep(stages, loaded)
+                    inferred.announce()
+                    keep(stages, loaded, inferred.doubts[of_label_files:])
         graph = loaded.graph
         _supply_kernels(engine, graph.edge_count, options)  # a resumed run has not yet
         shards = f", in {graph.shard_count} shards" if graph.shard_count > 1 else ""
@@ -74,7 +79,11 @@ def load_graph(
         yield loaded
 
 
-def _checked(reading: InputOptions, options: Options, has_vertices: bool) -> InputOptions:
+def checked_reading(reading: InputOptions, options: Options, has_vertices: bool = False) -> InputOptions:
+    """Return how to read the input for a run with these options."""
+    reading = reading.for_run(options)
+    if reading.vertices_column and not (reading.vertices or has_vertices):
+        raise UserError("--vertices-column names a column of --vertices. Give that file or table too.")
     if options.vertex_weight and not (reading.vertices or has_vertices):
         raise UserError("--vertex-weight names a column of --vertices. Give that file or table too.")
     if options.repeats != "count":
@@ -85,10 +94,14 @@ def _checked(reading: InputOptions, options: Options, has_vertices: bool) -> Inp
     return replace(reading, weight="none")
 
 
-def _from_input(engine: Engine, read: Loaded[Packed], options: Options, resources: ExitStack) -> LoadedGraph:
+def from_input(
+    engine: Engine, read: Loaded[Packed], reading: InputOptions, options: Options, resources: ExitStack
+) -> LoadedGraph:
     rows, description = read.rows, read.description
     if options.directed and description.get("directed") is False:
         raise UserError("The input says that its edges have no direction. Leave out --directed.")
+    if reading.one_mode and must_be_apart(description):
+        raise UserError("The header declares two kinds of vertex. Leave out --one-mode.")
     two_sided = options.bipartite or must_be_apart(description)
     loaded = build(engine, rows, options, two_sided, resources)
     loaded.vertices, loaded.description = without_prefixes(loaded.vertices, description), description
@@ -97,9 +110,8 @@ def _from_input(engine: Engine, read: Loaded[Packed], options: Options, resource
     loaded.cleaning = cleaning_counts(Counter(counts), edges, read.rejected_count, options)
     if two_sided and options.directed:
         doubted("--directed has no effect, as the header declares two sides.", "Leave it out.")
-    if not (two_sided or options.directed):
-        for warning in mixed_kinds_warning(description, rows):
-            doubted(warning)
+    if reading.id_type is None and description.get("columns"):
+        check_for_lists(loaded.vertices)
     if read.rejected:
         loaded.rejected = resources.enter_context(rows.store_faults(rejected_rows))
     return loaded

@@ -17,6 +17,7 @@ from commdet_spark.pipeline.loaded import LoadedGraph
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.pipeline.vertex_tables import clustering_of
 from commdet_spark.quality.scores import Scores
+from commdet_spark.readers.guessing.record import Record
 from commdet_spark.redaction import redact_all
 from commdet_spark.storage.stored import FORMAT_VERSION
 from commdet_spark.version import VERSION
@@ -82,9 +83,14 @@ def graph_figures(loaded: LoadedGraph, options: Options) -> dict[str, Any]:
         if two_sided
         else None,
         "warnings": loaded.warnings,
+        "inferred": inferred_figures(loaded.record),
         "input": description,
         "cleaning": loaded.cleaning,
     }
+
+
+def inferred_figures(record: Record) -> dict[str, Any]:
+    return {"guesses": record.guesses, "doubts": record.doubts}
 
 
 def community_figures(scores: Scores, levels: list[Ints], community_level: int) -> dict[str, Any]:

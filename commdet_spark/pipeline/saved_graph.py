@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack
+from typing import Any
 
 from commdet_spark.engine.base import Engine, Parts
 from commdet_spark.graph.graph import Graph, LocalGraph
@@ -21,8 +22,8 @@ STAGE = "shards"
 _FACTS = ("description", "cleaning")
 
 
-def keep(stages: Stages, loaded: LoadedGraph) -> None:
-    """Store the graph in the run's scratch folder, where it outlives the driver."""
+def keep(stages: Stages, loaded: LoadedGraph, doubts: list[dict[str, Any]]) -> None:
+    """Store the graph in the run's scratch folder, where it outlives the driver, with the doubts about it."""
     if (workspace := stages.workspace) is None:
         return
     graph, vertices = loaded.views.built, loaded.vertices
@@ -41,7 +42,7 @@ def keep(stages: Stages, loaded: LoadedGraph) -> None:
     if None not in saved.values():
         facts = {name: getattr(loaded, name) for name in (*_FACTS, "fingerprint")}
         facts |= {"parts": saved, "source_count": vertices.source_count, "directed": loaded.views.directed}
-        facts |= {"guesses": loaded.record.guesses, "doubts": loaded.record.doubts}
+        facts |= {"guesses": loaded.record.guesses, "doubts": doubts}
         workspace.save(STAGE, arrays, facts)
 
 

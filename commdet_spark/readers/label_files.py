@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.record import side_file
 from commdet_spark.readers.load import collect_rows
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.sources import files
@@ -31,11 +32,12 @@ def read_labels(
     labels: "str | DataFrame",
     options: InputOptions = _DEFAULT,
     columns: tuple[str | None, str | None] = (None, None),
+    flag: str = "labels",
 ) -> pa.Table:
     """Return `id` and `label` from a DataFrame, a table, text, or the communities of a commdet output.
 
     Each is long if all its values are plain integers, and else string. `columns` may name the two.
-    A column `side` comes along.
+    A column `side` comes along. Doubts name the file by its `flag`.
     Of the options, only the encoding and the handling of ids apply, so those of the edges may be passed.
     """
     import pyarrow.compute as pc
@@ -43,7 +45,8 @@ def read_labels(
     reading = replace(
         options.for_side_file(), bad_rows="stop", id_type="string", source=columns[0], target=columns[1]
     )
-    source = open_source(spark, labels if is_frame(labels) else str(labels), reading, Role.LABELS)
+    with side_file(flag):
+        source = open_source(spark, labels if is_frame(labels) else str(labels), reading, Role.LABELS)
     name = source.description["path"] or "the given rows"
     log.info("Labels: %s (%s)", name, " and ".join(source.description["columns"]))
     rows = collect_rows(source)

@@ -13,7 +13,8 @@ from commdet_spark.engine.base import Splits
 from commdet_spark.engine.parallel import in_parallel
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing.columns import Role
-from commdet_spark.readers.guessing.description import understood
+from commdet_spark.readers.guessing.description import record_reading, understood
+from commdet_spark.readers.guessing.record import current_record, doubted, guessed, side_file
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import faults, splits
 from commdet_spark.readers.rows.faults import Fault, Tally
@@ -63,6 +64,7 @@ def load_edges(
     materialise: Callable[[Rows], M],
     vertices: "DataFrame | None" = None,
     vertex_weight: str | None = None,
+    narrow: Callable[[Source], Source] = lambda opened: opened,
 ) -> Loaded[M]:
     """Read edges from a path, a table or a DataFrame, and hand them to `materialise`.
 
@@ -70,22 +72,28 @@ def load_edges(
     `fault`, which marks a row to leave out. A sound row without `dst` declares the vertex `src`;
     with `vertex_weight`, a column of the vertices, such a row has its value as `size`. A table of vertices
     passes on its column `side`.
-    If the ids turn out to be strings, the rows are released and read again.
+    If the ids turn out to be strings, the rows are released and read again. `narrow` may put a part of
+    each source in its place.
     """
     source = os.fspath(source) if isinstance(source, os.PathLike) else source
     sources = [open_source(spark, source, options, Role.EDGES)]
+    record_reading(sources[0].description, options)
     if vertices is not None:
-        vertices = vertices.select(
-            "id", *(vertices[name] for name in vertices.columns if name in (vertex_weight, "side"))
-        )
-    for more in (options.vertices, vertices):
+        kept = (vertices[name] for name in vertices.columns if name in (vertex_weight, "side"))
+        vertices = vertices.select(vertices[options.vertices_column or "id"].alias("id"), *kept)
+    for more, column in ((options.vertices, options.vertices_column), (vertices, "id")):
         if more is not None:
-            side_options = replace(options.for_side_file(), weight=vertex_weight)
-            sources.append(open_source(spark, more, side_options, Role.VERTICES))
+            with side_file("vertices"):
+                side_options = replace(options.for_side_file(), source=column, weight=vertex_weight)
+                sources.append(open_source(spark, more, side_options, Role.VERTICES))
+    sources = list(map(narrow, sources))
     integers = all(opened.integer_ids for opened in sources)
     for line in understood(_describe(sources, integers, options)):
         log.info(line)
+    current_record().announce()  # a strict run stops before the long read
     rows, integers, rejected = _read_checked(sources, integers, options.bad_rows, materialise)
+    if options.id_type is None:
+        guessed("ids", "integers" if integers else "strings", "the ids that were read")
     return Loaded(rows, _describe(sources, integers, options), options.bad_rows == "skip", rejected)
 
 
@@ -129,8 +137,7 @@ def _read_checked(
     `bad_rows` is None where no flag skips them.
     """
     for opened in sources:
-        if bad_rows != "skip" and (known := opened.known_faults()):
-            raise faults.bad_rows_error(known, can_skip=bad_rows is not None)
+        _refuse_bad_rows(opened.known_faults() if bad_rows != "skip" else {}, bad_rows)
     while True:
         rows = _evaluate(sources, integers, materialise)
         try:
@@ -143,7 +150,9 @@ def _read_checked(
                 raise UserError(found[faults.REFUSAL].example.text)
             elif faults.STRING_ID in found:
                 example = found[faults.STRING_ID].example.shown()
-                log.warning("Not all ids are integers; reading again with strings for ids. See %s", example)
+                if bad_rows is not None:  # labels may be anything
+                    message = f"Not all ids are integers; reading again with strings for ids. See {example}."
+                    doubted(message, "If that is right, pass --id-type string.", id_type="string")
                 integers = False
             else:
                 return rows, integers, _settle(found, sources, bad_rows)
@@ -166,15 +175,20 @@ def _evaluate(sources: list[Source], integers: bool, materialise: Callable[[Rows
         raise
 
 
+def _refuse_bad_rows(found: dict[str, Tally], bad_rows: str | None) -> None:
+    if found.keys() - {faults.EMPTY_ID} and bad_rows != "skip":
+        raise faults.bad_rows_error(found, can_skip=bad_rows is not None)
+
+
 def _settle(found: dict[str, Tally], sources: list[Source], bad_rows: str | None) -> int:
     row_count = found.pop(ROW_COUNT).count if ROW_COUNT in found else 0
-    if found and bad_rows != "skip":
-        raise faults.bad_rows_error(found, can_skip=bad_rows is not None)
+    _refuse_bad_rows(found, bad_rows)
     sources[0].check_complete(row_count)
-    for reason, counted in sorted(found.items()):
-        log.warning(
-            "Rows left out because %s: %s, such as %s", reason, f"{counted.count:,}", counted.example.shown()
-        )
+    for _, counted in sorted(found.items()):
+        if bad_rows == "stop":
+            doubted(faults.left_out(counted), "If that is right, pass --bad-rows skip.", bad_rows="skip")
+        else:
+            log.warning("%s", faults.left_out(counted))
     return sum(counted.count for counted in found.values())
 
 

@@ -108,7 +108,7 @@ def test_numbered_sides_of_a_format_lose_their_prefixes_only_when_asked(commdet)
 @pytest.mark.parametrize(
     ("header", "offset", "warned"),
     [
-        *(("userId,movieId", 0, True), ("buyer,product", 0, True), ("userId,movieId", 10, False)),
+        *(("userId,movieId", 0, True), ("buyer,product", 0, True), ("userId,movieId", 10, True)),
         *((header, 0, False) for header in ("payer,payee", "user1,user2", "src,dst", "user_id,friend_id")),
     ],
 )

@@ -48,7 +48,7 @@ def test_the_lowest_pins_are_the_lower_bounds():
 
 
 def test_every_command_has_a_job():
-    jobs = {job.stem: job.read_text() for job in (ROOT / "jobs").glob("*.py")}
+    jobs = {job.stem.removesuffix("_input"): job.read_text() for job in (ROOT / "jobs").glob("*.py")}
     assert jobs.keys() == COMMANDS.keys() - {"compile"}  # which needs no Spark
     assert all(f'run_job("{name}")' in text for name, text in jobs.items())
     code, said = processes.run([sys.executable, ROOT / "jobs" / "blocks.py"])

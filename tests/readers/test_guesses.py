@@ -91,7 +91,6 @@ def test_the_ends_are_found_among_other_columns(header, ends):
         ("3 3 2\n1 2 0.5\n2 3 1.5\n", {"skip_lines": 1}, 2),
         ("3 3 2\n1 2\n2 3\n", {"skip_lines": 1}, 2),
         ("3\n1 2\n2 3\n", {"skip_lines": 1}, 2),
-        ("1 2\n2 3 0.5\n3 4\n", {"ragged": True}, 3),
         ("src,dst\n(id),(id)\n1,2\n2,3\n3,4\n", {"skip_lines": 2}, 3),
         ("alice,bob\ncarol,dave\n" + "1,2\n" * 20, {"header": "no"}, 22),
         ("src,dst\n1,2.0\n2,3.0\n", {"id_type": "integer"}, 2),

@@ -1,6 +1,5 @@
 """Choose the columns to read, in a table or in text."""
 
-import logging
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -8,14 +7,22 @@ from typing import Any
 
 from commdet_spark.errors import UserError, suggestion
 from commdet_spark.readers.guessing import names as naming
-from commdet_spark.readers.guessing.plausibility import Doubt, Preview, check_edges, counts_rows, is_number
+from commdet_spark.readers.guessing.plausibility import (
+    NAME_THE_ENDS,
+    Doubt,
+    Preview,
+    check_edges,
+    counts_rows,
+    holds_ids,
+    is_number,
+)
+from commdet_spark.readers.guessing.record import doubted, guessed
 from commdet_spark.readers.guessing.shapes import check_shape
 from commdet_spark.readers.options import InputOptions
 
-log = logging.getLogger("commdet")
-
 # Fetches the first rows as text, and says whether they are all. It is called only to check a guess.
 Sampler = Callable[[], tuple[list[list[str]], bool]]
+_DATA_SETS = ("source_dataset_l", "source_dataset_r")  # Splink's
 
 
 class Role(Enum):
@@ -41,6 +48,11 @@ class Columns:
 
     def shown(self, position: int) -> str:
         return self.names[position] or f"column {position + 1}"
+
+    def as_flag(self, position: int) -> str:
+        """Return what a flag calls the column: its name if that is its own, and else its number."""
+        name = self.names[position]
+        return name if name and self.names.count(name) == 1 and name.lower() != "none" else str(position + 1)
 
     @property
     def _is_from_neo4j(self) -> bool:
@@ -74,38 +86,108 @@ def choose_columns(
         weight = declared_weight if weight is None else weight
     else:
         weight = None if options.unweighted else find_column(options.weight, names, "--weight")
-    if options.source is None and options.target is None:
-        if not naming.sure_ends(names):
-            guess = _guess_ends(names, {*unfit, weight}) if len(names) > 1 else None
-            preview = Preview(*sample())
-            check_shape(preview, names, guess, weight)
-            check_edges(preview, names, guess, weight)
-        elif {"unique_id_l", "source_dataset_l", "unique_id_r", "source_dataset_r"} <= set(names):
-            _check_linked_ids(Preview(*sample()), names)
-    source, target = _ends(names, options, {*unfit, weight})
+    is_open, is_sure = options.source is None and options.target is None, naming.sure_ends(names)
+    preview = Preview(*sample()) if is_open and not is_sure else None
+    if preview:
+        guess = _guess_ends(names, {*unfit, weight}) if len(names) > 1 else None
+        check_shape(preview, names, guess, weight)
+        check_edges(preview, names, guess, weight)
+    ends = source, target = _ends(names, options, {*unfit, weight})
     columns = Columns(tuple(names), source, target, weight)
     if len({source, target, weight}) < 3:
         twice = columns.shown(source if source in (target, weight) else target)
         raise UserError(f"--source, --target and --weight need different columns, but {twice} is used twice.")
+    if options.source is None or options.target is None:
+        _record_ends(columns, has_rows=preview is None or bool(preview.rows))
+    if is_open and is_sure:
+        _check_rivals(columns, [one for one in naming.rival_ends(names, ends) if one[0] not in unfit], sample)
+    if options.weight is None and weight is not None:
+        evidence = "the column's name" if names[weight] else "the format"
+        guessed("weights", columns.shown(weight), evidence, weight=columns.as_flag(weight))
+    if not options.one_mode:
+        _check_sides(names, ends, options, sample)
     return columns
 
 
-def _check_linked_ids(preview: Preview, names: Sequence[str]) -> None:
+def _pins(columns: Columns) -> dict[str, str]:
+    return dict(zip(("source", "target"), map(columns.as_flag, columns.ends), strict=True))
+
+
+def _record_ends(columns: Columns, has_rows: bool) -> None:
+    """Note how the ends were found. Without rows to check, it was the format that declared them."""
+    names, shown = columns.names, " and ".join(map(columns.shown, columns.ends))
+    ends = [names[at] for at in columns.ends]
+    is_series = naming.named_ends(names) and not naming.sure_ends(names)
+    rest = [at for at, name in enumerate(names) if not (at == 0 and any(names) and naming.is_index(name))]
+    if naming.sure_ends(names) or (all(ends) and naming.are_one_kind(*ends) and not is_series):
+        evidence = "their names are those of two ends"
+    elif set(rest) <= {*columns.ends, columns.weight}:
+        evidence = "there are no others"
+    else:
+        evidence = "no others look like ids" if any(names) and not is_series else "they come first"
+        if has_rows:
+            message = f"Of {len(names)} columns, {shown} were taken as the ends, only because {evidence}."
+            doubted(message, NAME_THE_ENDS, **_pins(columns))
+    guessed("ends", shown, evidence, **_pins(columns))
+
+
+def _check_rivals(columns: Columns, rivals: list[tuple[int, int]], sample: Sampler) -> None:
+    """With a bank and an account at each end, the names do not say which pair is the graph."""
+    preview, names = Preview(*sample()) if rivals else Preview([], True), columns.names
+    ours = [cell for at in columns.ends for cell in preview.column(at)]
+    for rival in rivals:
+        theirs = [cell for at in rival for cell in preview.column(at)]
+        is_alias = len(set(zip(ours, theirs, strict=True))) == len(set(ours)) == len(set(theirs))
+        if is_alias or not holds_ids(theirs):
+            continue
+        pairs = [
+            " and ".join(f"{names[at]} (column {at + 1})" for at in one) for one in (columns.ends, rival)
+        ]
+        finding = f"Two pairs of columns could be the ends: {pairs[0]}, or {pairs[1]}."
+        is_likelier = naming.names_vertices(names[rival[0]]) or names[rival[0]] == names[rival[1]]
+        if (
+            is_likelier
+            and len(set(theirs)) > len(set(ours))
+            and not naming.names_vertices(names[columns.source])
+        ):
+            raise Doubt(finding, preview.rows[0], NAME_THE_ENDS)
+        doubted(f"{finding} The first was taken.", NAME_THE_ENDS, **_pins(columns))
+
+
+def _check_sides(names: Sequence[str], ends: tuple[int, int], options: InputOptions, sample: Sampler) -> None:
+    """Doubt that an id means the same vertex at both ends, unless the names say so."""
+    source, target = (names[at] for at in ends)
+    if {source, target} == {"unique_id_l", "unique_id_r"} and {*_DATA_SETS} <= {*names}:
+        _check_linked_ids(Preview(*sample()), names, options)
+    elif source and target and not options.bipartite and not naming.declared_sides(source, target):
+        if naming.are_one_kind(source, target):
+            guessed("sides", "one kind of vertex", "the names are two roles of one kind", one_mode=True)
+        else:
+            message = f"{source} and {target} may be two kinds of thing, yet an id in both is one vertex."
+            doubted(message, "If they are, pass --bipartite; if not, pass --one-mode.", one_mode=True)
+
+
+def _check_linked_ids(preview: Preview, names: Sequence[str], options: InputOptions) -> None:
     """Splink's ids need only be unique within a data set."""
-    records = {
-        (row[names.index(f"source_dataset_{side}")], row[names.index(f"unique_id_{side}")])
-        for row in preview.rows
-        for side in "lr"
-        if len(row) == len(names)
-    }
-    if len({vertex for _, vertex in records}) < len(records):
-        raise Doubt(
-            "Records of different data sets have the same unique_id, and would become one vertex.",
-            (),
-            "Join source_dataset and unique_id into one column for each end.",
+    left, right = (
+        set(zip(*(preview.column(names.index(name)) for name in (of, f"unique_id{of[-2:]}")), strict=True))
+        for of in _DATA_SETS
+    )
+    sets = [{dataset for dataset, _ in records} for records in (left, right)]
+    are_sides = len(sets[0]) == len(sets[1]) == 1 and sets[0] != sets[1]
+    finding = "source_dataset is not used. Records with the same unique_id are one vertex."
+    cure = "Join source_dataset and unique_id into one column for each end."
+    if options.bipartite and are_sides:
+        return
+    if options.bipartite:
+        doubted(
+            "The left and right records are not those of two data sets.", f"{cure} Leave out --bipartite."
         )
-    if len({dataset for dataset, _ in records}) != 1:
-        log.warning("source_dataset is not used. Records with the same unique_id are one vertex.")
+    elif len(sets[0] | sets[1]) > 1:
+        cure = "Pass --bipartite, as each end has one data set." if are_sides else cure
+        if len({vertex for _, vertex in left | right}) < len(left | right) and not options.source:
+            raise Doubt("Records of different data sets have the same unique_id, and would merge.", (), cure)
+        doubted(finding, f"{cure} If no two records share an id, pass --one-mode.", one_mode=True)
 
 
 def find_column(wanted: str, names: Sequence[str], flag: str) -> int:
@@ -165,13 +247,19 @@ def _side_columns(
     vertex = naming.position_of(naming.ID_NAMES, names)
     if role is Role.VERTICES:
         weight = None if options.weight is None else find_column(options.weight, names, "--vertex-weight")
-        vertex = next((at for at in named if at != weight), 0) if vertex is None else vertex
-        return Columns(tuple(names), vertex, None, weight)
+        if options.source is not None:
+            return Columns(
+                tuple(names), find_column(options.source, names, "--vertices-column"), None, weight
+            )
+        rest = [at for at in named if at != weight] or [0]
+        columns = Columns(tuple(names), rest[0] if vertex is None else vertex, None, weight)
+        return _recorded(columns, "column", is_sure=vertex is not None or len(rest) == 1)
     label = naming.position_of(naming.LABEL_NAMES, names)
     if options.source is not None:
         vertex = find_column(options.source, names, "The id column")
     if options.target is not None:
         label = find_column(options.target, names, "The label column")
+    is_sure = len(names) == 2 or None not in (vertex, label) or (len(named) == 2 and vertex in named)
     is_open = len(names) > 2 and None in (options.source, options.target)
     preview = Preview(*sample()) if is_open else Preview([], False)
     if vertex is None or (vertex == label and options.source is None):
@@ -185,12 +273,28 @@ def _side_columns(
         labels, rivals = preview.column(label), [preview.column(at) for at in others if at != label]
         is_caption = len(set(labels)) == len(labels) > 2 and any(len(set(r)) < len(r) for r in rivals)
         if options.target is not None or not is_caption:
-            return Columns(tuple(names), vertex, label)
+            columns = Columns(tuple(names), vertex, label)
+            return columns if options.source and options.target else _recorded(columns, "columns", is_sure)
         finding = f"{names[label] or f'Column {label + 1}'} differs in every row, so it may hold no groups"
     raise UserError(
         f"{finding}: {_listing(names)}.\nName the two columns, or give their numbers from 1, with "
         "--communities-columns ID,LABEL, or the like flag of --truth, --initial or --fixed."
     )
+
+
+def _recorded(columns: Columns, flag: str, is_sure: bool) -> Columns:
+    """Note the columns of a file of vertices or labels. `side_file` puts the name of its flag for FILE."""
+    shown = " and ".join(map(columns.shown, columns.ends))
+    pin = {
+        flag: ",".join(
+            str(at + 1) if "," in columns.names[at] else columns.as_flag(at) for at in columns.ends
+        )
+    }
+    guessed(flag, shown, "by name, or for lack of others" if is_sure else "by position", **pin)
+    if not is_sure:
+        message = f"Of {len(columns.names)} columns, it was only a guess to read {shown}."
+        doubted(message, f"Say what to read with --FILE-{flag}, or leave out the other columns.", **pin)
+    return columns
 
 
 def _vertex_column(

@@ -1,9 +1,36 @@
-"""Say in a few lines how the input is read, so that a wrong guess is seen at once."""
+"""Say how the input is read, in the log and in the record, so that a wrong guess is seen at once."""
 
 import re
 from typing import Any
 
+from commdet_spark.readers.guessing.record import guessed
+from commdet_spark.readers.options import DRIVER_FORMATS, TABLE_FORMATS, TEXT_FORMATS, InputOptions
+
 _MOST_LISTED = 8
+_EVIDENCE = {
+    "format": "the first bytes of the largest file",
+    "encoding": "the first bytes of the largest file",
+    "separator": "it cuts the first rows alike",
+    "header": "how the first row compares with those below",
+    "decimal": "the first weights",
+    "vertex_names": "whether each vertex has a label of its own",
+}
+
+
+def record_reading(description: dict[str, Any], options: InputOptions) -> None:
+    """Note what the options left open, but for the columns, which are noted where they are chosen."""
+    format = description["format"]
+    for name, evidence in _EVIDENCE.items() if description.get("files") else ():
+        if getattr(options, name) is None and (value := description.get(name)) is not None:
+            value = ("no", "yes")[value] if name == "header" else value
+            # Only an edge list is cut by these two flags alone.
+            can_pin = format == "text" or name not in ("separator", "header")
+            can_pin &= name != "format" or format in (*TEXT_FORMATS, *DRIVER_FORMATS, *TABLE_FORMATS)
+            guessed(name.replace("_", " "), value, evidence, **({name: value} if can_pin else {}))
+    if titles := description.get("title_lines"):
+        guessed("title lines", titles, "they lack the shape of the rows")
+    if options.weight is None and not description["weights"]:
+        guessed("weights", "none", "nothing is called weight", weight="none")
 
 
 def understood(description: dict[str, Any]) -> list[str]:

@@ -48,6 +48,18 @@ _ATTRIBUTE_WORDS = _listed(
     "directed note notes comment description color colour index unnamed"
 )
 
+# Roles that one thing has towards another of its own kind: in a pair, beside any name, and among people.
+_PAIRED_ROLES = {word for pair in _PAIRED_MARKS for side in pair for word in side if len(word) > 1} | set(
+    _listed("orig caller callee called payer payee citing cited rater ratee rated truster trustor trustee")
+    + _listed("lender borrower winner loser first second ego followees following")
+)
+_RELATIVES = set(
+    _listed("parent child neighbor neighbour other related similar next previous alter duplicate")
+)
+_COMPANIONS = set(_listed("friend follower followee followed manager contact partner coauthor colleague"))
+_PEOPLE = set(_listed("user person member employee author name account"))
+_ALL = {*_VERTEX_WORDS, *_PAIRED_ROLES, *_RELATIVES, *_COMPANIONS}
+
 
 def words(name: str) -> list[str]:
     """Split `FromNodeId`, `node_1` or Neo4j's `personId:START_ID(Person)` into what they say."""
@@ -98,6 +110,47 @@ def sure_ends(names: Sequence[str]) -> tuple[int, int] | None:
         following = ((*said[:at], _NEXT_MARK.get(word), *said[at + 1 :]) for at, word in enumerate(said))
         return None if known.intersection(following) else ends
     return None
+
+
+def noun(name: str) -> set[str]:
+    """Return the words that say what a column holds: `bank` of `From Bank`, and none of `src_id`."""
+    said = {word.removesuffix("id") if word.removesuffix("id") in _ALL else word for word in words(name)}
+    return {word for word in said if len(word) > 1 and word.isalpha()} - _PAIRED_ROLES - _FILLERS
+
+
+def are_one_kind(source: str, target: str) -> bool:
+    """Tell whether two names are known as two roles of one kind of thing, as user and friend are."""
+    if named_ends([source, target]) or source.casefold() == target.casefold():
+        return True
+    said = [{word.removesuffix("id") for word in words(name)} | set(words(name)) for name in (source, target)]
+    ours, theirs = (noun(name) - _RELATIVES - _COMPANIONS for name in (source, target))
+    if ours and theirs:
+        return ours == theirs
+    bare = [each for each, kind in zip(said, (ours, theirs), strict=True) if not kind]
+    if any(each & _RELATIVES or (each & _COMPANIONS and ours | theirs <= _PEOPLE) for each in bare):
+        return True
+    # `id` beside `recipient` is that of a message, but beside `target` or `x` beside `y` tells of no kind.
+    has_role = [bool(each & _PAIRED_ROLES - {"target", "to", "dst"}) for each in said]
+    return len(bare) == 2 and (all(each & _PAIRED_ROLES for each in said) or not any(has_role))
+
+
+def rival_ends(names: Sequence[str], ends: tuple[int, int]) -> list[tuple[int, int]]:
+    """Return the other pairs of columns that are named as two ends are, or that share one name."""
+    bare = [re.sub(r"(?:[._:]1|_duplicated_0)$", "", name) for name in names]
+    twins = [(names.index(name), at) for at, name in enumerate(bare) if name in names[:at] and words(name)]
+    pairs = twins + (_marked_pairs(names) if noun(names[ends[0]]) else [])
+    return [
+        pair
+        for pair in pairs
+        if not {*pair} & {*ends}
+        and not is_attribute(names[pair[0]])
+        and (names_vertices(names[pair[0]]) or not names_vertices(names[ends[0]]))
+    ]
+
+
+def names_vertices(name: str) -> bool:
+    """Tell `from_user` from `from_bank`: whether the thing itself, and not its role, is a usual vertex."""
+    return bool((noun(name) | _FILLERS.intersection(words(name)) - {"id"}) & set(_VERTEX_WORDS))
 
 
 def declared_sides(source: str, target: str) -> list[str] | None:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import combinations
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing import names as naming
@@ -20,7 +20,7 @@ _INTEGER = re.compile(r"-?\d{1,19}", re.ASCII)
 _NO_ID = re.compile(r"[+-]?\d*[.,]\d+(?:[eE][+-]?\d+)?|\d{4}-\d\d-\d\d.*|(?i:true|false)|")
 PREVIEW_ROWS = 2000
 _GAPS = {"", "NA", "\\N", "NULL", "null"}
-_UNIX_TIME = re.compile(r"1\d{9}(?:\d{3})?")
+_YES_OR_NO = {"0", "1", "true", "false", "yes", "no", "y", "n", "t", "f"}
 _LONGEST_SHOWN = 200
 MOST_COLUMNS = 30  # evidence from more would say the same
 
@@ -86,9 +86,37 @@ def check_edges(
     spare = [at for at in range(min(len(names), MOST_COLUMNS)) if at not in (*ends, weight, *told)]
     columns = {at: preview.column(at) for at in (*ends, *spare)}
     spare = [at for at in spare if holds_ids(columns[at]) and not counts_rows(columns[at])]
-    if spare and (finding := _against_ends(columns, ends, spare, preview.whole)):
+    finding = _against_measures(preview, names, ends, weight)
+    if finding := finding or (_against_ends(columns, ends, spare, preview.whole) if spare else None):
         shown = (names[at] or f"column {at + 1}" for at in ends)
         raise Doubt(f"These may not be the edges: {finding.format(*shown)}", preview.rows[0], NAME_THE_ENDS)
+
+
+def _against_measures(
+    preview: Preview, names: Sequence[str], ends: tuple[int, int], weight: int | None
+) -> str | None:
+    """Say why the ends, which are {0} and {1}, are only two of a record's answers or measurements."""
+    others = [at for at in range(min(len(names), MOST_COLUMNS)) if at not in (*ends, weight)]
+    values = {at: {cell.lower() for cell in preview.column(at)} - _GAPS for at in (*ends, *others)}
+    for side, at in enumerate(ends if others and names[ends[0]] else ()):
+        # In a few rows, 0 and 1 beside the other end may well be ids.
+        is_answer = values[at] <= _YES_OR_NO and (ends[1] - ends[0] > 1 or len(preview.rows) >= 20)
+        if (
+            (is_answer and len(values[at]) == 2) or naming.words(names[at])[:1] in (["is"], ["has"])
+        ) and not (naming.is_vertex_name(names[at]) or values[ends[0]] & values[ends[1]] - _YES_OR_NO):
+            return f"{{{side}}} seems to hold an answer such as yes or no, and not a vertex."
+    numbers = {
+        at: [abs(float(cell.replace(",", "."))) for cell in cells]
+        for at, cells in values.items()
+        if cells and all(map(is_number, cells))
+    }
+    if len(numbers) < 4 or not numbers.keys() >= set(ends):
+        return None
+    highest = max(max(numbers[at]) for at in ends)
+    alike = sum(highest / 3 <= max(numbers[at]) <= highest * 3 for at in numbers)
+    if alike >= max(8, len(numbers) / 2) or any(number % 1 for at in ends for number in numbers[at]):
+        return "{0} and {1} seem to be measurements, like the columns beside them."
+    return None
 
 
 def _against_ends(
@@ -103,23 +131,17 @@ def _against_ends(
     for side, (at, other) in enumerate((ends, ends[::-1])):
         if not holds_ids(columns[at]) and holds_ids(columns[other]):
             return f"{{{side}}} holds fractions, dates or gaps, and other columns could be ids."
-        if counts_rows(columns[at]) and any(_fit(columns[other], columns[one], whole) for one in spare):
-            return f"{{{side}}} numbers the rows, and other columns could be the ends."
         if not shared and _is_tag(columns[at], [columns[other], columns[spare[0]]]):
             return f"{{{side}}} seems to say what kind of row or edge it is, and not to be a vertex."
-    # The id or the time of an edge, in the first column, is always new or never falls.
-    rises = all(map(is_integer, source)) and all(int(a) <= int(b) for a, b in pairwise(source))
-    is_new = len(ids[ends[0]]) == len(source)
-    is_stamp = len(ids[ends[0]]) > 2 and (rises or is_new) and _overlap(*(ids[at] for at in ends)) < 0.1
-    is_time = rises and all(map(_UNIX_TIME.fullmatch, source))
-    for one, other in combinations(ids, 2):
-        common = ids[one] & ids[other]
+    first, second = (ids[at] for at in ends)
+    fit = max(_overlap(second, ids[at]) * (len(second & ids[at]) >= 10) for at in spare)
+    if len(first) == len(source) > len(second) and fit >= max(0.4, 1.5 * _overlap(first, second)):
+        return "{0} is new in every row, like an edge's number or time, and {1} fits another column better."
+    for one, other in () if shared else combinations(ids, 2):
+        common = ids[one] & ids[other] if {one, other} & set(ends) else set()
         # Small numbers meet by chance, and words do not.
-        words = not shared and {one, other} & set(ends) and not any(map(is_number, common))
-        numbers = is_stamp and one == ends[1] and len(common) >= 10
-        numbers = numbers and (is_time or _overlap(ids[one], ids[other]) >= (0.4 if is_new else 0.5))
-        if common and columns[one] != columns[other] and (words or numbers):
-            return "{0} and {1} have next to no ids in common, and another pair of columns has."
+        if common and columns[one] != columns[other] and not any(map(is_number, common)):
+            return "{0} and {1} have no ids in common, and another pair of columns has."
     return None
 
 
@@ -138,28 +160,6 @@ def _are_lone_pairs(source: list[str], target: list[str], whole: bool) -> bool:
 
 def _overlap(one: set[str], other: set[str]) -> float:
     return len(one & other) / max(len(one | other), 1)
-
-
-def _fit(end: list[str], spare: list[str], whole: bool) -> bool:
-    """Tell a row number from the child in a tree or a path: the other end fits a spare column as well."""
-    ours, theirs = set(end) - {""}, set(spare) - {""}
-    if len(end) < 5 or min(len(ours), len(theirs)) < 3:
-        return False
-    if not all(map(is_integer, ours)):
-        return not any(map(is_number, theirs))
-    if not all(map(is_integer, theirs)):
-        return False
-    lowest, highest, reach = min(map(int, ours)), max(map(int, ours)), max(map(int, theirs))
-    is_path, is_time = highest - lowest + 1 == len(ours) == len(end), min(map(int, theirs)) > 10**8 > highest
-    if is_path or is_time:
-        return False
-    if not whole:  # the first rows of a sorted file show only the lowest sources
-        return highest <= 2 * reach
-    if len(theirs) > 20 and max(len(ours), len(theirs)) * 4 <= len(end) and max(map(int, theirs)) > 100:
-        return True  # both come again and again, as in a two-mode graph
-    has_loops = any(one == other for one, other in zip(end, spare, strict=True))
-    is_within = len(ours & theirs) * 2 >= min(len(ours), len(theirs)) and highest <= 2 * reach
-    return _overlap(ours, theirs) >= 0.6 or (is_within and not has_loops and len(theirs) > 5)
 
 
 def _is_tag(cells: list[str], beside: list[list[str]]) -> bool:

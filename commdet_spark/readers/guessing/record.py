@@ -5,8 +5,7 @@ Flags are given as keywords, such as `source="buyer"` or `bipartite=True`.
 """
 
 import logging
-import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -58,43 +57,50 @@ def current_record() -> Record:
 
 
 @contextmanager
-def recording(strict: bool = False) -> Iterator[Record]:
-    """Lend this thread's record, or begin one. Its doubts are announced as the block ends."""
-    record = current_record()
-    record.strict |= strict
+def writing_to(record: Record) -> Iterator[Record]:
     token = _current.set(record)
     try:
         yield record
     finally:
         _current.reset(token)
+
+
+@contextmanager
+def recording(strict: bool = False) -> Iterator[Record]:
+    """Lend this thread's record, or begin one. Its doubts are announced as the block ends."""
+    with writing_to(current_record()) as record:
+        record.strict |= strict
+        yield record
     record.announce()
+
+
+@contextmanager
+def side_file(name: str) -> Iterator[None]:
+    """Note what is inferred in this block as being about the file of the flag `--name`."""
+
+    def retold(entry: dict[str, Any], key: str) -> dict[str, Any]:
+        flags = {f"{name}_{flag}": v for flag, v in entry["flags"].items() if flag in ("column", "columns")}
+        flags |= {flag: v for flag, v in entry["flags"].items() if flag in ("id_type", "bad_rows")}
+        cure = {"cure": entry["cure"].replace("--FILE", f"--{name}")} if "cure" in entry else {}
+        return entry | cure | {key: f"--{name}: {entry[key]}", "flags": flags}
+
+    with writing_to(Record()) as inner:
+        yield
+    _add([retold(g, "subject") for g in inner.guesses], [retold(d, "message") for d in inner.doubts])
 
 
 def guessed(subject: str, value: object, evidence: str, **flags: object) -> None:
     """Note what the user did not say, why it was taken so, and the flags that would say it."""
     guess = {"subject": subject, "value": value, "evidence": redact(evidence), "flags": flags}
-    current_record().add([guess], [])
-
-
-def doubt(message: str, cure: str = "", **flags: object) -> dict[str, Any]:
-    return {"message": redact(message), "cure": cure, "flags": flags}
+    _add([guess], [])
 
 
 def doubted(message: str, cure: str = "", **flags: object) -> None:
     """Note that the graph may not be the one meant. With `flags` it is read the same, and not doubted."""
-    record = current_record()
-    record.add([], [doubt(message, cure, **flags)])
-    if record is not _current.get():
+    _add([], [{"message": redact(message), "cure": cure, "flags": flags}])
+
+
+def _add(guesses: list[dict[str, Any]], doubts: list[dict[str, Any]]) -> None:
+    (record := current_record()).add(guesses, doubts)
+    if record is not _current.get():  # nobody is recording, so nobody else will tell
         record.announce()
-
-
-def as_typed(flags: Mapping[str, Any]) -> str:
-    """Spell flags for a shell."""
-    typed = []
-    for name, value in flags.items():
-        flag = name.replace("_", "-")
-        if isinstance(value, bool):
-            typed.append(f"--{flag}" if value else f"--no-{flag}")
-        else:
-            typed.append(f"--{flag}{'=' if str(value).startswith('-') else ' '}{shlex.quote(str(value))}")
-    return " ".join(typed)

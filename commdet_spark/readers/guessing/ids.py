@@ -1,0 +1,43 @@
+"""Values that were read as ids or labels, and may mean something else."""
+
+import re
+from collections.abc import Collection, Iterable
+
+from commdet_spark.readers.guessing.plausibility import shown_row
+from commdet_spark.readers.guessing.record import doubted
+
+_ADDRESS = re.compile(r"\w@\w[\w-]*\.\w")
+_LITERAL_LIST = re.compile(r"""\[\s*(['"]).*\1\s*,.*\]""")  # as Python and JSON write one
+_STAND_IN = re.compile(r"(?i)-(?:1|9+)(?:\.0+)?|[-?.]|unknown|unlabell?ed|unassigned|none|missing|noise")
+
+
+def doubt_lists(ids: Collection[str]) -> None:
+    """Doubt distinct ids among which some list others, as the recipients of a message do."""
+    known = set(ids)
+    lists = [one for one in ids if len(_ADDRESS.findall(one)) > 1 < len(set(re.findall(r"[\w.+-]+@", one)))]
+    for mark in ",;|":
+        cells = {one: [part.strip(" []{}'\"") for part in one.split(mark)] for one in ids if mark in one}
+        lists = lists or _lists_among(cells, known)
+    if lists := lists or [one for one in ids if _LITERAL_LIST.fullmatch(one)]:
+        doubted(
+            f"Some cells seem to hold lists, such as {shown_row(min(lists))}. Each is read as one vertex.",
+            "Give each item a row of its own, or pass --id-type string if these are single ids.",
+            id_type="string",
+        )
+
+
+def _lists_among(cells: dict[str, list[str]], known: set[str]) -> list[str]:
+    """A list's items also stand alone, or at other places in lists of other lengths. `Berg, Ann` does not."""
+    cells = {one: parts for one, parts in cells.items() if len(parts) > 1 and all(parts)}
+    firsts, others = {parts[0] for parts in cells.values()}, {p for each in cells.values() for p in each[1:]}
+    items = known | (firsts & others if len(set(map(len, cells.values()))) > 1 else set())
+    lists = [one for one, parts in cells.items() if items.intersection(parts)]
+    is_sure = len(lists) > 1 or any(items.issuperset(cells[one]) for one in lists)
+    return lists if is_sure and len(lists) * 2 >= len(cells) else []
+
+
+def doubt_labels(labels: Iterable[object], name: str, cure: str, **flags: object) -> None:
+    """Doubt distinct labels among which one, such as -1, usually stands for none."""
+    if found := sorted(text for text in map(str, labels) if _STAND_IN.fullmatch(text)):
+        message = f"--{name} has the label {found[0]}, which is taken as a community like any other."
+        doubted(message, cure.replace("LABEL", found[0]), **flags)
