@@ -76,14 +76,15 @@ def spark_schema(schema: pa.Schema) -> StructType:
 def small_batches(table: pa.Table) -> list[pa.RecordBatch]:
     """Cut a table into batches that Spark takes: of a few megabytes, and without large strings."""
     rows = max(1, table.num_rows * BATCH_BYTES // max(table.nbytes, 1))
+    return [_with_plain_strings(batch) for batch in table.to_batches(rows) if len(batch)]
+
+
+def _with_plain_strings(batch: pa.RecordBatch) -> pa.RecordBatch:
+    if batch.schema == (schema := plain_strings(batch.schema)):
+        return batch
     # A slice is copied first, as its offsets may lie past what plain strings can hold.
-    return [
-        batch.take(np.arange(len(batch))).cast(plain_strings(batch.schema))
-        if batch.schema != plain_strings(batch.schema)
-        else batch
-        for batch in table.to_batches(rows)
-        if len(batch)
-    ]
+    copied = batch.take(np.arange(len(batch))).columns
+    return pa.RecordBatch.from_arrays([*map(pa.Array.cast, copied, schema.types)], schema=schema)
 
 
 def plain_strings(schema: pa.Schema) -> pa.Schema:

@@ -1,0 +1,1 @@
+"""From a partition to what it means for each vertex."""
