@@ -5,7 +5,7 @@ import posixpath
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,19 @@ import pyarrow as pa
 
 from commdet_spark.errors import UserError
 from commdet_spark.redaction import redact
-from commdet_spark.storage.paths import LOCAL, Entry, join, shown, split_root
+from commdet_spark.storage.paths import LOCAL, Entry, join, parents, shown, split_root
 from commdet_spark.storage.stores import Store, Unreachable
 
 _S3 = ("s3", "s3a", "s3n")
 _SCHEMES = (*_S3, "gs", "gcs", "abfs", "abfss", "hdfs", "viewfs")
-_DENIED = re.compile(r"ACCESS_DENIED|INVALID_ACCESS_KEY|SIGNATURE_DOES_NOT|PERMISSION_DENIED|UNAUTHENTICATED")
-_ABSENT = re.compile(r"NO_SUCH_BUCKET|[Bb]ucket '.*' not found")
+_DENIED = re.compile(
+    r"ACCESS_DENIED|INVALID_ACCESS_KEY|SIGNATURE_DOES_NOT|PERMISSION_DENIED|UNAUTHENTICATED"
+    r"|Authorization\w*(?:Failure|Mismatch)|AuthenticationFailed"
+)
+_ABSENT = re.compile(r"NO_SUCH_BUCKET|[Bb]ucket '.*' not found|ContainerNotFound")
+# Here a folder is only the start of its files' names. To make one, pyarrow would ask for the bucket and
+# write to each folder above, which credentials that are limited to a prefix do not allow.
+_WITHOUT_FOLDERS = ("s3", "gcs")
 _COPIED_AT_ONCE = 8 << 20
 
 
@@ -32,8 +38,19 @@ class ArrowStore(Store):
         return root + posixpath.normpath("/" + rest.lstrip("/"))
 
     def status(self, path: str) -> Entry:
-        with _located(path) as (system, key):
-            return _entry(path, system.get_file_info(key))
+        try:
+            with _located(path) as (system, key):
+                return _entry(path, system.get_file_info(key))
+        except PermissionError:
+            # Credentials for `team/*` may not ask about `team` itself, but may list it.
+            if self.children(path):
+                return Entry(path, True, 0, 0)
+            beside = []
+            with suppress(PermissionError):
+                beside = [entry for folder in parents(path)[:1] for entry in self.children(folder)]
+            if entry := next((entry for entry in beside if entry.path == path), None):
+                return entry
+            raise FileNotFoundError(f"{shown(path)} does not exist") from None
 
     def children(self, folder: str) -> list[Entry]:
         from pyarrow.fs import FileSelector
@@ -51,15 +68,18 @@ class ArrowStore(Store):
             shutil.copyfileobj(file, copy, _COPIED_AT_ONCE)
 
     def upload(self, local: Path, path: str) -> None:
-        with _located(path) as (system, key), local.open("rb") as file:
-            if system.type_name not in ("s3", "gcs"):  # where folders are more than parts of names
-                system.create_dir(posixpath.dirname(key))
-            with system.open_output_stream(key, compression=None) as copy:
-                shutil.copyfileobj(file, copy, _COPIED_AT_ONCE)
+        self.make_folder(parents(path)[0])
+        with (
+            _located(path) as (system, key),
+            local.open("rb") as file,
+            system.open_output_stream(key, compression=None) as copy,
+        ):
+            shutil.copyfileobj(file, copy, _COPIED_AT_ONCE)
 
     def make_folder(self, path: str) -> None:
         with _located(path) as (system, key):
-            system.create_dir(key)
+            if system.type_name not in _WITHOUT_FOLDERS:
+                system.create_dir(key)
 
     def rename(self, source: str, target: str) -> None:
         if self.status(source).is_folder:  # an object store moves only files
@@ -69,15 +89,17 @@ class ArrowStore(Store):
             self.delete(source)
             return
         with _located(source) as (system, origin), _located(target) as (_, key):
-            system.move(origin, key)
+            try:
+                system.move(origin, key)
+            except pa.ArrowNotImplementedError:  # on Azure without a hierarchical namespace
+                system.copy_file(origin, key)
+                system.delete_file(origin)
 
     def delete(self, path: str) -> None:
-        try:
+        with suppress(FileNotFoundError):  # also of a folder that went with its last file
             entry = self.status(path)
-        except FileNotFoundError:
-            return
-        with _located(path) as (system, key):
-            (system.delete_dir if entry.is_folder else system.delete_file)(key)
+            with _located(path) as (system, key):
+                (system.delete_dir if entry.is_folder else system.delete_file)(key)
 
     def delete_if_empty(self, folder: str) -> None:
         # pyarrow deletes a folder only with all in it, which might be the lock of a run that has just begun.
@@ -119,6 +141,8 @@ def _system(root: str) -> tuple[Any, str]:
             f"{shown(root)} cannot be reached without Spark's own connectors.\n"
             "pyarrow reaches local files, s3://, s3a://, gs://, abfs:// and hdfs://."
         )
+    if scheme.startswith("abfs") and "AzureFileSystem" not in vars(fs):
+        raise Unreachable(f"{shown(root)} needs Spark's own connectors, or pyarrow 16 or later.")
     if scheme not in _S3:
         try:
             system, prefix = fs.FileSystem.from_uri(f"{root}/")

@@ -165,6 +165,12 @@ class FileSystem:
         else:
             place.unlink(missing_ok=True)
 
+    def delete_checksums(self, folder: str) -> None:
+        """Remove the files that Hadoop adds on a local disk. Polars would read them as part of a table."""
+        if isinstance(place := self._place(folder), Path):
+            for checksum in place.glob(".*.crc"):
+                checksum.unlink()
+
     def delete_if_empty(self, folder: str) -> None:
         with suppress(OSError):
             if isinstance(place := self._place(folder), Path):

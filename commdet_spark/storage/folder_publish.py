@@ -93,7 +93,9 @@ class FolderPublication(Publication):
             from commdet_spark.spark.arrow import frame_pieces
 
             if spark_sees(self._files, self._work):
-                return write_frame(self._files, folder, table)
+                sizes = write_frame(self._files, folder, table)
+                self._files.delete_checksums(folder)
+                return sizes
             pieces = frame_pieces(table)
         return write_pieces(self._files, folder, pieces, self._run)
 
@@ -151,7 +153,16 @@ class FolderPublication(Publication):
                 f"{shown(self._output)} already holds a result.\n"
                 "Add --overwrite to replace it, or choose another --output."
             )
+        if not self._files.local_path(self._output):
+            self._try_moving()
         self._begin(self._output)
+
+    def _try_moving(self) -> None:
+        """Find out before the work if the store refuses what publishing needs: to move, and to delete."""
+        trial = join(self._swap.run_folder, "trial")
+        self._files.write_bytes(join(trial, "written"), b"")
+        self._files.rename(join(trial, "written"), join(trial, "moved"))
+        self._files.delete(trial)
 
     def _mend(self, swap: Swap) -> None:
         if swap.under_way:

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from tests import processes
+from tests.production import s3_server
 from tests.production.support import (
     DIE_AT_MOVE,
     ON_DRIVER,
@@ -20,15 +21,7 @@ from tests.production.support import (
     wait_until,
 )
 
-pytestmark = pytest.mark.slow
-
 KEY, SECRET, REGION = "dummy-access-key", "dummy-secret-key", "us-east-1"
-# Both Werkzeug and the class under it answer "100 Continue", and the AWS client fails on the second.
-SERVE = """
-import http.server, moto.server
-http.server.BaseHTTPRequestHandler.handle_expect_100 = lambda request: True
-moto.server.main()
-"""
 # By the Hadoop that Spark is built with.
 CONNECTOR = {
     "3.3.4": ["org.apache.hadoop:hadoop-aws:3.3.4", "com.amazonaws:aws-java-sdk-bundle:1.12.262"],
@@ -43,7 +36,7 @@ CONNECTOR = {
 @pytest.fixture
 def endpoint(tmp_path):
     port = free_port()
-    server = [sys.executable, "-c", SERVE, "--host", "127.0.0.1", "--port", port]
+    server = [sys.executable, s3_server.__file__, port]
     with running(["sh", "-c", 'exec "$@" >moto.log 2>&1', "sh", *server], tmp_path):
         wait_until(lambda: is_listening(port))
         yield f"http://127.0.0.1:{port}"
@@ -57,6 +50,18 @@ def bucket(endpoint):
     return boto3.resource("s3", endpoint_url=endpoint, region_name=REGION, **keys).create_bucket(
         Bucket="lake"
     )
+
+
+@pytest.fixture
+def commdet(endpoint):
+    """Run a command without Spark."""
+    settings = {"AWS_ENDPOINT_URL": endpoint, "AWS_REGION": REGION, "AWS_EC2_METADATA_DISABLED": "true"}
+    settings |= {"AWS_ACCESS_KEY_ID": KEY, "AWS_SECRET_ACCESS_KEY": SECRET, "JAVA_HOME": "/nowhere"}
+
+    def run(*arguments, launcher=processes.COMMDET, **changes):
+        return processes.run([*launcher, *arguments, "--no-spark"], **settings | changes)
+
+    return run
 
 
 @pytest.fixture
@@ -78,6 +83,7 @@ def s3_flags(spark, endpoint):
     return [flag for key, value in conf.items() for flag in ("--conf", f"{key}={value}")]
 
 
+@pytest.mark.slow
 def test_a_bucket_is_an_output_folder(bucket, s3_flags, edges):
     arguments = ["run", edges, "--output", "s3a://lake/", *s3_flags, *ON_DRIVER]
     code, said = processes.run([*processes.COMMDET, *arguments], AWS_EC2_METADATA_DISABLED="true")
@@ -85,13 +91,8 @@ def test_a_bucket_is_an_output_folder(bucket, s3_flags, edges):
     assert {"_SUCCESS", "_manifest.json"} <= {stored.key for stored in bucket.objects.all()}
 
 
-def test_s3_is_reached_without_spark(endpoint, bucket, edges, tmp_path):
-    settings = {"AWS_ENDPOINT_URL": endpoint, "AWS_REGION": REGION, "AWS_EC2_METADATA_DISABLED": "true"}
-    settings |= {"AWS_ACCESS_KEY_ID": KEY, "AWS_SECRET_ACCESS_KEY": SECRET, "JAVA_HOME": "/nowhere"}
-
-    def commdet(*arguments, launcher=processes.COMMDET, **changes):
-        return processes.run([*launcher, *arguments, "--no-spark"], **settings | changes)
-
+@pytest.mark.slow
+def test_s3_is_reached_without_spark(commdet, bucket, edges, tmp_path):
     bucket.put_object(Key="edges/day=1/part.tsv", Body=edges.read_bytes())
     run = ["run", "s3a://lake/edges/*/*.tsv", "--output", "s3://lake/result", *ON_DRIVER]
     code, said = commdet(*run)
@@ -115,16 +116,41 @@ def test_s3_is_reached_without_spark(endpoint, bucket, edges, tmp_path):
     assert commdet(*run, AWS_ENDPOINT_URL=f"http://127.0.0.1:{free_port()}")[0] == 1
 
 
-def download(bucket, folder):
-    for stored in bucket.objects.filter(Prefix="result/"):
+@pytest.mark.parametrize("output", ["team/nightly/result", pytest.param("team", marks=pytest.mark.slow)])
+def test_credentials_for_one_prefix_are_enough(commdet, bucket, edges, tmp_path, output):
+    source = edges
+    if output != "team":
+        bucket.put_object(Key="team/edges/part.tsv", Body=edges.read_bytes())
+        source = "s3://lake/team/edges"
+    run = ["run", source, "--output", f"s3://lake/{output}", *ON_DRIVER]
+    for flags in ([], ["--overwrite", "--previous", f"s3://lake/{output}"]):
+        code, said = commdet(*run, *flags, AWS_ACCESS_KEY_ID=s3_server.TEAM_KEY)
+        assert code == 0, said
+    assert run_here(edges, tmp_path / "local", *ON_DRIVER, "--no-spark") == 0
+    stored = tables_of(download(bucket, tmp_path / "stored", f"{output}/"))
+    assert stored["vertices"] == tables_of(tmp_path / "local")["vertices"] and stored["changes"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("key", "output"), [(s3_server.KEEPING_KEY, "team/x"), (s3_server.TEAM_KEY, "other")]
+)
+def test_credentials_that_could_not_publish_are_refused_before_the_work(commdet, bucket, edges, key, output):
+    code, said = commdet("run", edges, "--output", f"s3://lake/{output}", AWS_ACCESS_KEY_ID=key)
+    assert code == 2 and "permissions" in said and "started" not in said, said
+
+
+def download(bucket, folder, prefix="result/"):
+    for stored in bucket.objects.filter(Prefix=prefix):
         if not stored.key.endswith("/"):
-            path = folder / stored.key.removeprefix("result/")
+            path = folder / stored.key.removeprefix(prefix)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(stored.get()["Body"].read())
     return folder
 
 
 @pytest.mark.parametrize("engine", ["threads", "spark"])
+@pytest.mark.slow
 def test_a_run_on_s3_survives_a_kill_while_publishing(bucket, s3_flags, edges, tmp_path, undisturbed, engine):
     log, s3_flags = [], [*s3_flags, "--engine", engine]
 

@@ -3,14 +3,17 @@
 import json
 import uuid
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from commdet_spark import detect_communities
 from commdet_spark.cli import main
 
 TRIANGLES = [(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5), (2, 3)]
-UUIDS = pa.array([uuid.uuid5(uuid.NAMESPACE_OID, str(vertex)).bytes for vertex in range(6)], pa.uuid())
+UUID = pa.uuid() if hasattr(pa, "uuid") else pa.binary(16)  # before pyarrow 18, it has no type of its own
+UUIDS = pa.array([uuid.uuid5(uuid.NAMESPACE_OID, str(vertex)).bytes for vertex in range(6)], UUID)
 
 
 @pytest.mark.parametrize(
@@ -41,3 +44,10 @@ def test_a_result_is_taken_up_again(tmp_path, monkeypatch, capsys, ids, flags):
     assert (judged["ari"], judged["vertices_shared_with_truth"]) == (1, len(first))
     commdet("export first --output graph.graphml")
     assert (tmp_path / "graph.graphml").read_text().count("<node ") == len(first)
+
+
+def test_polars_reads_the_folders_that_spark_wrote(spark, tmp_path):
+    result = detect_communities(spark.createDataFrame(TRIANGLES, ["src", "dst"]), statistics=False)
+    result.write(tmp_path)
+    assert not list(tmp_path.rglob(".*"))
+    assert pl.read_parquet(tmp_path / "vertices").sort("id")["community"].to_list() == [0, 0, 0, 1, 1, 1]
