@@ -56,7 +56,7 @@ class TableCheckpoints(Checkpoints):
 
     def keep(self, frame: DataFrame, freeing: ExitStack) -> DataFrame:
         spark, name = frame.sparkSession, f"{self._schema}.commdet_scratch_{uuid4().hex}"
-        freeing.callback(lambda: spark.sql(f"DROP TABLE IF EXISTS {name}").collect())
+        freeing.callback(_drop_table, spark, name)
         frame.write.saveAsTable(name)
         return spark.table(name)
 
@@ -128,6 +128,14 @@ def free_rdd(spark: SparkSession, rdd_id: int) -> None:
     """Unpersist, without the warning that Spark gives for a local checkpoint."""
     with suppress(*private_api_errors()):  # or Spark has stopped
         spark.sparkContext._jsc.sc().unpersistRDD(rdd_id, False)
+
+
+def _drop_table(spark: SparkSession, name: str) -> None:
+    """Without PURGE, Iceberg keeps a dropped table's files for ever, and Hive moves them to the trash."""
+    try:
+        spark.sql(f"DROP TABLE IF EXISTS {name} PURGE").collect()
+    except Exception:  # each catalog that cannot purge says so in its own words
+        spark.sql(f"DROP TABLE IF EXISTS {name}").collect()
 
 
 def _delete_folder(spark: SparkSession, folder: str) -> None:

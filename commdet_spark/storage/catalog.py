@@ -4,7 +4,9 @@
 """
 
 import json
+import random
 import re
+import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -15,15 +17,17 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from commdet_spark.errors import UserError, failure
+from commdet_spark.errors import RunError, UserError, failure, may_pass
 from commdet_spark.redaction import redact
-from commdet_spark.spark.failures import first_line
-from commdet_spark.storage.paths import TABLE_PREFIX
+from commdet_spark.spark.failures import first_line, is_sparks
+from commdet_spark.storage.paths import TABLE_PREFIX, join
 
 RUN_ID, RUNS = "run_id", "runs"
 OWNER = "commdet.table"  # the property that marks a table as commdet's, and names its part of the result
 _NAME_PART = r"`(?:[^`]|``)+`|[^.`]+"
 _LAKES = ("delta", "iceberg")  # they delete rows, where the others drop partitions
+_FILE_FORMATS = ("parquet", "orc")  # whose tables Spark writes through Hadoop's committer
+_ATTEMPTS = 5
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,6 @@ def name_parts(source: str) -> list[str]:
 
 def quoted(*parts: str) -> str:
     return ".".join("`" + part.replace("`", "``") + "`" for part in parts)
-
-
-def is_sparks(error: Exception) -> bool:
-    """Tell Spark's errors by where they come from, as a Connect client has no py4j to import."""
-    return type(error).__module__.startswith(("pyspark", "py4j"))
 
 
 class CatalogTables:
@@ -123,8 +122,15 @@ class CatalogTables:
             .collect()
         ]
 
-    def row_counts(self, table: str) -> dict[str, int]:
-        return {row[0]: row[1] for row in self.read(table).groupBy(RUN_ID).count().collect()}
+    def row_count(self, table: str, run_id: str) -> int:
+        return self.read(table).where(F.col(RUN_ID) == run_id).count()
+
+    def runs_in(self, table: str) -> set[str]:
+        """Return the runs that have rows in a table, or a partition, which may be empty."""
+        if self._provider(table) in _LAKES:
+            return {row[0] for row in self.read(table).select(RUN_ID).distinct().collect()}
+        partitions = self.spark.sql(f"SHOW PARTITIONS {self.sql_name(table)}").collect()
+        return {row[0].removeprefix(f"{RUN_ID}=") for row in partitions}
 
     def prepare(self, table: str, schema: T.StructType) -> T.StructType:
         """Make the table, or the columns that it lacks. Return all that it has."""
@@ -132,10 +138,14 @@ class CatalogTables:
         if not self.existing([table]):
             using = f"USING {self._format}" if self._format else ""
             partitioned = "" if table == RUNS else f"PARTITIONED BY ({RUN_ID})"
-            self.spark.sql(
-                f"CREATE TABLE IF NOT EXISTS {name} ({_declared(schema.fields)}) {using} {partitioned} "
-                f"TBLPROPERTIES ('{OWNER}' = '{table}')"
-            ).collect()
+            try:
+                self.spark.sql(
+                    f"CREATE TABLE IF NOT EXISTS {name} ({_declared(schema.fields)}) {using} {partitioned} "
+                    f"TBLPROPERTIES ('{OWNER}' = '{table}')"
+                ).collect()
+            except Exception:
+                if not self.existing([table]):  # or another run has just made it
+                    raise
         self.refuse_unless_ours(table)
         stored = self.read(table).schema
         if added := [field for field in schema if field.name not in stored.names]:
@@ -149,8 +159,13 @@ class CatalogTables:
             stored = self.read(table).schema
         return stored
 
-    def append(self, table: str, rows: DataFrame) -> None:
-        """Add rows that have `run_id`."""
+    def append(self, table: str, run_id: str, rows: DataFrame) -> None:
+        """Add rows of one run, while another run may be adding its own.
+
+        Inserts into one table of files share the folder `_temporary`, and the first to end deletes what the
+        others have written there (SPARK-24238). So each run writes straight into its own partition.
+        """
+        rows = rows.withColumn(RUN_ID, F.lit(run_id))
         stored = self.prepare(table, rows.schema)
         for field in rows.schema:
             self._check_fit(table, rows, field, stored[field.name].dataType)
@@ -160,7 +175,43 @@ class CatalogTables:
             .alias(field.name)
             for field in stored
         ]
-        rows.select(columns).write.insertInto(self.sql_name(table))
+        if table == RUNS:
+            self._insert_run(run_id, rows.select(columns))
+        elif not self._write_partition(table, run_id, rows.select(columns)):
+            rows.select(columns).write.insertInto(self.sql_name(table))
+
+    def _write_partition(self, table: str, run_id: str, rows: DataFrame) -> bool:
+        """Return False where the table is not one of files, or this user may only insert into it."""
+        described = self._described(table)
+        format, folder = described.get("Provider", "").lower(), described.get("Location")
+        if format not in _FILE_FORMATS or not folder or "%" in folder:  # which may or may not be an escape
+            return False
+        try:
+            self.spark.sql(
+                f"ALTER TABLE {self.sql_name(table)} ADD IF NOT EXISTS PARTITION ({RUN_ID} = '{run_id}')"
+            ).collect()
+            writer = rows.drop(RUN_ID).write.option("mapreduce.fileoutputcommitter.marksuccessfuljobs", False)
+            writer.save(join(folder, f"{RUN_ID}={run_id}"), format, "append")
+        except Exception as error:
+            if not is_sparks(error) or may_pass(error):
+                raise
+            return False
+        return True
+
+    def _insert_run(self, run_id: str, row: DataFrame) -> None:
+        """`runs` has no partitions, so see that the row has arrived, and add it again if it has not."""
+        refusal = None
+        for attempt in range(_ATTEMPTS):
+            time.sleep(attempt * random.SystemRandom().uniform(0.1, 0.5))
+            try:
+                row.write.insertInto(self.sql_name(RUNS))
+            except Exception as error:
+                if not is_sparks(error):
+                    raise
+                refusal = error
+            if self.row_count(RUNS, run_id):
+                return
+        raise refusal or RunError(f"This run's row did not stay in {self.shown(RUNS)}. Run again.")
 
     def refuse_unless_ours(self, table: str) -> None:
         if not self.is_ours(table):
@@ -179,9 +230,12 @@ class CatalogTables:
             partitions = ", ".join(f"PARTITION ({RUN_ID} = {literal})" for literal in literals)
             self.spark.sql(f"ALTER TABLE {name} DROP IF EXISTS {partitions}").collect()
 
-    def _provider(self, table: str) -> str | None:
-        described = self.spark.sql(f"DESCRIBE TABLE EXTENDED {self.sql_name(table)}").collect()
-        return next((row[1].lower() for row in described if row[0] == "Provider"), None)
+    def _provider(self, table: str) -> str:
+        return self._described(table).get("Provider", "").lower()
+
+    def _described(self, table: str) -> dict[str, str]:
+        rows = self.spark.sql(f"DESCRIBE TABLE EXTENDED {self.sql_name(table)}").collect()
+        return {row[0]: row[1] for row in rows}  # the details come after any column of the same name
 
     @cached_property
     def _format(self) -> str | None:

@@ -53,7 +53,7 @@ class CatalogPublication(Publication):
         super().__init__()
         self._tables, self._identity = CatalogTables(spark, output), identity
         self._files = FileSystem(spark)
-        self._run_id: str | None = None
+        self._run_id = ""
         self._contents: dict[str, Any] = {}
         self._report: str | None = None
         self._guard = threading.Lock()
@@ -86,25 +86,20 @@ class CatalogPublication(Publication):
         with tables.explained("write to"), ExitStack() as resources:
             table = table.rows(resources) if isinstance(table, PartTable) else table
             for rows, count in [(table, table.count())] if is_frame(table) else self._as_frames(table):
-                tables.append(name, rows.withColumn(RUN_ID, F.lit(self._run_id)))
+                tables.append(name, self._run_id, rows)
                 content |= {"rows": content["rows"] + count, "columns": dict(rows.dtypes)}
 
     def write_report(self, page: str) -> None:
         self._report = page
 
     def staged(self, manifest: dict[str, Any]) -> StoredResult:
-        return CatalogResult(self._tables, Run(self._run_id or "", 0, manifest, self._contents))
+        return CatalogResult(self._tables, Run(self._run_id, 0, manifest, self._contents))
 
     def publish(self, manifest: dict[str, Any]) -> None:
         tables = self._tables
         with tables.explained("write to"):
-            counts = {
-                table: tables.row_counts(table)
-                for table in tables.existing({*TABLES, *self._contents})
-                if tables.is_ours(table)
-            }
             for table, content in self._contents.items():
-                if counts.get(table, {}).get(self._run_id or "", 0) != content["rows"]:
+                if tables.row_count(table, self._run_id) != content["rows"]:
                     raise RunError(
                         f"Rows of this run are missing from {tables.shown(table)}.\n"
                         "Nothing was published. Run again."
@@ -116,10 +111,10 @@ class CatalogPublication(Publication):
             if self._lock:
                 self._lock.confirm()
             self._announcing = True
-            tables.append(RUNS, row)
+            tables.append(RUNS, self._run_id, row)
         self._keep_scratch = False
         try:
-            self._remove_old_runs(counts, before)
+            self._remove_old_runs(before)
         except Exception as error:  # the result stands all the same
             log.warning("Rows of older runs remain until the next run: %s", first_line(error))
 
@@ -128,7 +123,7 @@ class CatalogPublication(Publication):
         for table in () if self._announcing else self._contents:
             with suppress(Exception):
                 if self._tables.is_ours(table):
-                    self._tables.remove_runs(table, [self._run_id or ""])
+                    self._tables.remove_runs(table, [self._run_id])
         if self._lock:
             with suppress(OSError):
                 self._release(self._lock)
@@ -183,14 +178,14 @@ class CatalogPublication(Publication):
         row = to_frame(self._tables.spark, pa.table(cells)).coalesce(1)
         return row.withColumn("published_at", F.expr("timestamp_micros(published_at)"))
 
-    def _remove_old_runs(self, counts: dict[str, dict[str, int]], before: Run | None) -> None:
+    def _remove_old_runs(self, before: Run | None) -> None:
         published = self._tables.published_runs()
         kept = {self._run_id, before and before.id, *published[:2]}
         abandoned = _stamp(time.time() - ABANDONED_SECONDS)
-        for table, found in counts.items():
+        for table in filter(self._tables.is_ours, self._tables.existing({*TABLES, *self._contents})):
             old = [
                 run
-                for run in found.keys() - kept
+                for run in self._tables.runs_in(table) - kept
                 if run in published or run < abandoned or (self._lock and run.endswith(_UNDER_LOCK))
             ]
             self._tables.remove_runs(table, old)

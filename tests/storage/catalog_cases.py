@@ -5,11 +5,16 @@ Run as a module, it starts a session with the settings given as JSON, and goes t
 
 import json
 import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import count
+from pathlib import Path
 
 import pyarrow as pa
 import pytest
+from pyspark.sql import functions as F
 
 from commdet_spark import load_result
 from commdet_spark.errors import RunError, UserError
@@ -19,6 +24,7 @@ from commdet_spark.storage.catalog import CatalogTables
 from commdet_spark.storage.catalog_publish import CatalogPublication
 from commdet_spark.storage.publish import publication
 from commdet_spark.storage.stored import open_result
+from tests.production.support import wait_until
 from tests.readers.reading import load
 
 # What a reader without commdet runs.
@@ -37,8 +43,9 @@ class Killed(BaseException):
     pass
 
 
-def publish(spark, name, night, overwrite=True, **columns):
-    vertices = pa.table({"id": [1, 2], "community": [night, night]} | columns)
+def publish(spark, name, night, overwrite=True, vertices=None, **columns):
+    if vertices is None:
+        vertices = pa.table({"id": [1, 2], "community": [night, night]} | columns)
     with publication(
         spark, f"table:{name}", overwrite=overwrite, resume=False, inputs=[], identity={}
     ) as claim:
@@ -134,6 +141,37 @@ def a_kill_at_any_step_loses_nothing(spark, database):
     assert nights_kept(spark, name) == [before, last]
 
 
+def two_runs_may_write_at_once(spark, database):
+    """Without a lock, one run begins and ends while the other has written half of a table."""
+    name = f"{database}.overlapping"
+    publish(spark, name, 1)
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(CatalogTables, "database_folder", lambda tables: None)
+        waiting, go_on = Path(folder, "waiting"), Path(folder, "go on")
+
+        @F.udf("long")
+        def night(vertex):
+            while vertex == 2 and not go_on.exists():
+                waiting.touch()
+                time.sleep(0.05)
+            return 3
+
+        def slow_run():
+            vertices = spark.range(1, 3, 1, 2).select("id", night("id").alias("community"))
+            publish(spark, name, 3, vertices=vertices)
+
+        with ThreadPoolExecutor(1) as pool:
+            slow = pool.submit(slow_run)
+            try:
+                wait_until(lambda: waiting.exists() or slow.done())
+                publish(spark, name, 2)
+                assert standing(spark, name) == 2
+            finally:
+                go_on.touch()
+            slow.result()
+    assert standing(spark, name) == 3 and nights_kept(spark, name) == [2, 3]
+
+
 def only_a_tables_current_rows_are_edges(spark, database, lake):
     table = f"{database}.follows"
     spark.sql(
@@ -162,6 +200,7 @@ def main(lake, database, conf):
         nights_follow_one_another(spark, database)
         other_tables_are_never_replaced(spark, database)
         a_kill_at_any_step_loses_nothing(spark, database)
+        two_runs_may_write_at_once(spark, database)
         if lake in DELETE_IN_PLACE:
             only_a_tables_current_rows_are_edges(spark, database, lake)
 

@@ -1,6 +1,8 @@
 """Results in Spark's own catalog, as Parquet tables. test_lake_catalogs.py has Delta, Iceberg and Hive."""
 
 import pytest
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrameWriter
 
 from commdet_spark.errors import UserError
 from commdet_spark.storage.catalog import name_parts, quoted
@@ -10,18 +12,45 @@ from tests.storage import catalog_cases
 
 @pytest.fixture
 def database(spark, tmp_path):
-    spark.sql(f"CREATE DATABASE graphs LOCATION '{tmp_path.as_uri()}'")
+    spark.sql(f"CREATE DATABASE graphs LOCATION '{tmp_path}/my graphs'")
     yield "graphs"
     spark.sql("DROP DATABASE graphs CASCADE")
 
 
 def test_nights_follow_one_another(spark, database, tmp_path):
     catalog_cases.nights_follow_one_another(spark, database)
-    assert not list(tmp_path.glob("_commdet*"))
+    assert not list(tmp_path.rglob("_commdet*"))
 
 
 def test_other_tables_are_never_replaced(spark, database):
     catalog_cases.other_tables_are_never_replaced(spark, database)
+
+
+def test_two_runs_may_write_at_once(spark, database):
+    catalog_cases.two_runs_may_write_at_once(spark, database)
+
+
+def test_a_row_of_runs_that_another_insert_deleted_is_added_again(spark, database, monkeypatch):
+    insert, losses = DataFrameWriter.insertInto, ["silent", "loud"]
+
+    def losing(writer, table):
+        if not (table.endswith("_runs`") and losses):
+            insert(writer, table)
+        elif losses.pop() == "loud":
+            raise PySparkException("File _temporary/0 does not exist")
+
+    monkeypatch.setattr(DataFrameWriter, "insertInto", losing)
+    catalog_cases.publish(spark, "graphs.raced", 1)
+    assert catalog_cases.standing(spark, "graphs.raced") == spark.table("graphs.raced_runs").count() == 1
+
+
+def test_a_user_who_may_not_write_the_tables_files_inserts(spark, database, monkeypatch):
+    def refuse(*arguments):
+        raise PySparkException("Permission denied")
+
+    monkeypatch.setattr(DataFrameWriter, "save", refuse)
+    catalog_cases.publish(spark, "graphs.guarded", 1)
+    assert catalog_cases.standing(spark, "graphs.guarded") == 1
 
 
 def test_names_stay_names():

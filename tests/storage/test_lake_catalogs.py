@@ -61,6 +61,21 @@ with spark_session("local[2]", conf, hive=True) as spark:
     assert main(["export", name, "--output", "vertices.csv"]) == 0
     assert main(["evaluate", "second.tsv", "--communities", name, "--truth", "copy"]) == 0
 """
+# Keeps rows in a scratch table, and prints how many files of rows there are meanwhile and afterwards.
+SCRATCH = """
+import json, sys
+from contextlib import ExitStack
+from pathlib import Path
+from commdet_spark.spark.checkpoints import TableCheckpoints
+from commdet_spark.spark.runtime.session import spark_session
+
+with spark_session("local[1]", json.loads(sys.argv[2]), hive="." not in sys.argv[1]) as spark:
+    spark.sql(f"CREATE NAMESPACE {sys.argv[1]}")
+    with ExitStack() as freeing:
+        assert TableCheckpoints(sys.argv[1]).keep(spark.range(3), freeing).count() == 3
+        meanwhile = len(list(Path().rglob("*.parquet")))
+    print("files:", meanwhile, len(list(Path().rglob("*.parquet"))))
+"""
 
 
 @pytest.fixture(params=SETTINGS)
@@ -87,6 +102,16 @@ def test_what_must_hold_in_every_catalog(lake, tmp_path):
     format, database, conf = lake
     code, said = python(tmp_path, "-m", "tests.storage.catalog_cases", format, database, json.dumps(conf))
     assert code == 0, said
+
+
+def test_a_scratch_tables_files_go_with_it(lake, tmp_path):
+    format, database, conf = lake
+    if format == "iceberg":  # unlike the others, its catalog of type hadoop deletes a dropped table's folder
+        conf["spark.sql.catalog.lake.type"] = "jdbc"
+        conf["spark.sql.catalog.lake.uri"] = f"jdbc:sqlite:{tmp_path}/catalog.db"
+        conf["spark.driver.extraClassPath"] += ":" + maven_jar("org.xerial:sqlite-jdbc:3.46.1.3")
+    code, said = python(tmp_path, "-c", SCRATCH, database, json.dumps(conf))
+    assert code == 0 and "files: 1 0" in said, said
 
 
 def read_without_spark(format, warehouse, table):
