@@ -2,6 +2,7 @@
 
 import errno
 import re
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -9,13 +10,21 @@ _LASTING_ERRORS = (
     FileNotFoundError | FileExistsError | PermissionError | NotADirectoryError | IsADirectoryError
 )
 _LASTING_NUMBERS = (errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
+# How a Spark Connect client says that its server has gone, or has ended its session.
+LOST_SESSION = (
+    r"INVALID_HANDLE\.(?:SESSION_(?:CHANGED|CLOSED|NOT_FOUND)|OPERATION_(?:NOT_FOUND|ABANDONED))"
+    r"|incorrect server side session|NO_ACTIVE_SESSION|StatusCode\.UNAVAILABLE|RETRIES_EXCEEDED"
+    r"|session_id is no longer usable"
+)
+SESSION_ENDED = "The Spark Connect server has gone, was restarted, or has ended this session.\nRun again."
 # How Java, the object stores and the databases say that they are down, slow or busy.
 _PASSING_WORDS = re.compile(
     r"(?:Connect|Socket|Timeout|UnknownHost|NoRouteToHost|Transient\w*|Recoverable|Communications|SafeMode"
     r"|Standby|Retriable|BlockMissing|TTransport|AWSServiceThrottled|AWSStatus500)Exception"
     r"|\b(?:timed out|connection (?:to \S+ )?(?:refused|reset|attempt failed)|broken pipe|slow ?down"
     r"|service unavailable|too many (?:requests|connections)|no space left|input/output error"
-    r"|status(?: code)?:? (?:429|50[0234])|unresponsive|unable to instantiate \S*MetaStoreClient)\b",
+    r"|status(?: code)?:? (?:429|50[0234])|unresponsive|unable to instantiate \S*MetaStoreClient)\b"
+    rf"|{LOST_SESSION}",
     re.IGNORECASE,
 )
 
@@ -34,6 +43,8 @@ class GateError(RunError):
 
 def failure(message: str, cause: BaseException) -> UserError | RunError:
     """Return a `RunError` if the cause may pass, as an outage does, and a `UserError` if it will not."""
+    if re.search(LOST_SESSION, str(cause)):  # the message would blame whatever was being done just then
+        return RunError(SESSION_ENDED)
     return RunError(message) if may_pass(cause) else UserError(message)
 
 
@@ -45,6 +56,15 @@ def may_pass(cause: BaseException) -> bool:
     # Only the messages of a Java trace count: its frames name sockets and timeouts in any failure.
     lines = str(cause).splitlines()
     return any(_PASSING_WORDS.search(line) for line in lines if not line.lstrip().startswith("at "))
+
+
+def require_unix() -> None:
+    """Refuse Windows, before a call that it lacks fails with a trace."""
+    if sys.platform == "win32":
+        raise UserError(
+            "This needs Linux or macOS.\n"
+            "On Windows, install commdet in WSL, the Windows Subsystem for Linux, and run it there."
+        )
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

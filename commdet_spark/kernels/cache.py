@@ -63,6 +63,8 @@ def cache_folders() -> Iterator[Path]:
     chosen = os.environ.get("NUMBA_CACHE_DIR", "")
     folders = Path(chosen), Path(__file__).parent / "__pycache__", Path(home, "commdet")
     yield from filter(Path.is_absolute, folders)
+    if not hasattr(os, "getuid"):  # on Windows
+        return
     with suppress(OSError):
         private = Path(tempfile.gettempdir(), f"commdet-kernels-{os.getuid()}")
         private.mkdir(mode=0o700, exist_ok=True)

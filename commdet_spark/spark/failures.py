@@ -1,12 +1,14 @@
 """Turn what Spark reports of a failed task into a plain error, where the cause is known."""
 
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from commdet_spark.errors import RunError, UserError
+from commdet_spark.errors import LOST_SESSION, SESSION_ENDED, RunError, UserError
 from commdet_spark.redaction import redact
 from commdet_spark.spark.checkpoints import LOST_BLOCK
+from commdet_spark.spark.runtime.shipping import FORK_SAFETY
 
 _MORE_MEMORY = "Give the executors more memory beside Java's heap, or use more --shards."
 _INSTALL = "Install commdet and what it needs in the Python that Spark's workers run."
@@ -53,19 +55,15 @@ _KNOWN: list[tuple[str, type[Exception], str]] = [
     (
         r"Python worker exited unexpectedly",
         RunError,
-        f"A Python worker was killed, most likely for lack of memory.\n{_MORE_MEMORY}",
+        f"A Python worker was killed, most likely for lack of memory.\n{_MORE_MEMORY}"
+        + (f"\nIf it ran on macOS, set {FORK_SAFETY}=YES before Spark starts." * (sys.platform == "darwin")),
     ),
     (
         re.escape(LOST_BLOCK),
         RunError,
         "An executor was lost, with rows that only it held.\nGive a scratch folder, which outlives it.",
     ),
-    (
-        r"INVALID_HANDLE\.SESSION_(?:CHANGED|CLOSED|NOT_FOUND)|incorrect server side session|"
-        r"INVALID_HANDLE\.OPERATION_NOT_FOUND|NO_ACTIVE_SESSION|StatusCode\.UNAVAILABLE|RETRIES_EXCEEDED",
-        RunError,
-        "The Spark Connect server has gone, or was restarted and has lost this session.\nRun again.",
-    ),
+    (LOST_SESSION, RunError, SESSION_ENDED),
 ]
 
 
@@ -80,6 +78,7 @@ def first_line(error: BaseException) -> str:
 
 
 def is_sparks(error: BaseException) -> bool:
+    """Tell Spark's errors by where they come from, as a Connect client has no py4j to import."""
     return type(error).__module__.startswith(("pyspark", "py4j", "grpc"))
 
 

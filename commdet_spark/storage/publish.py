@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from commdet_spark.errors import UserError
+from commdet_spark.errors import UserError, require_unix
 from commdet_spark.storage.claims import Publication
 from commdet_spark.storage.filesystem import FileSystem
 from commdet_spark.storage.folder_publish import FolderPublication
@@ -33,6 +33,7 @@ def publication(
     may be the run's `--previous`. `identity` is what `resume` compares; None under its key "input"
     says that a change of input cannot be seen.
     """
+    require_unix()
     if not output:
         raise UserError("--output is empty. Name a folder for the result.")
     claim: Publication

@@ -10,8 +10,9 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from commdet_spark.errors import RunError, UserError
+from commdet_spark.errors import RunError, UserError, failure, require_unix
 from commdet_spark.redaction import redact, remember_secrets, remember_settings
+from commdet_spark.spark.connect.keep_alive import kept_alive
 from commdet_spark.spark.failures import explained_failures, first_line
 
 # pyspark itself would try for ten minutes, and then as long again for each thing that there is to free.
@@ -23,6 +24,7 @@ _VARIABLES = ("SPARK_REMOTE", "SPARK_CONNECT_MODE_ENABLED")
 @contextmanager
 def remote_session(url: str, conf: Mapping[str, str] = {}) -> Iterator[SparkSession]:
     """Lend a new session with these settings, and close it afterwards."""
+    require_unix()
     remember_secrets(url)
     remember_settings(*url.split(";")[1:], *(f"{key}={value}" for key, value in conf.items()))
     _wait_for_server(url)
@@ -33,7 +35,8 @@ def remote_session(url: str, conf: Mapping[str, str] = {}) -> Iterator[SparkSess
             _greet(spark, url)
             for key, value in conf.items():
                 _set(spark, key, value)
-            yield spark
+            with kept_alive(spark):
+                yield spark
         finally:
             with suppress(Exception):  # the server may have gone first
                 spark.stop()
@@ -112,7 +115,8 @@ def _set(spark: SparkSession, key: str, value: str) -> None:
     try:
         spark.conf.set(key, value)
     except Exception as error:
-        raise UserError(
+        raise failure(
             f"The server does not take --conf {key}: {first_line(error)}\n"
-            "Drop it, or set it where the server is started."
+            "Drop it, or set it where the server is started.",
+            error,
         ) from None

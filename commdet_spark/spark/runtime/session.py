@@ -21,6 +21,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from commdet_spark.engine.process import LARGEST_KEPT, MOST_KEPT
+from commdet_spark.errors import require_unix
 from commdet_spark.redaction import remember_settings
 from commdet_spark.spark.runtime import shortcuts
 from commdet_spark.spark.runtime.cluster import is_classic, local_cores
@@ -86,6 +87,7 @@ def spark_session(
     GraphFrames is loaded now if `graphframes` is set, and otherwise by a later `require_graphframes`.
     Either way it comes from `jar`, if that is given. `hive` makes the Hive metastore the default catalog.
     """
+    require_unix()
     remember_settings(*(f"{key}={value}" for key, value in conf.items()))
     running = _running_session()
     if running and (master or conf):
