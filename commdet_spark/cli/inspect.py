@@ -19,6 +19,7 @@ from commdet_spark.readers import InputOptions
 from commdet_spark.readers.guessing.description import understood
 from commdet_spark.readers.guessing.plausibility import shown_row
 from commdet_spark.readers.guessing.record import Record, writing_to
+from commdet_spark.readers.rows.faults import NeedsSpark
 from commdet_spark.redaction import redact, redact_all
 
 if TYPE_CHECKING:
@@ -48,9 +49,8 @@ def execute(args: Namespace) -> None:
     spark = args.sessions.get() if _needs_spark(args) else args.sessions.for_plain_paths()
     try:
         found, record = _inspected(spark, args)
-    except UserError as error:
-        # Whatever only Spark can read is refused with the advice to leave out this flag.
-        if spark or args.no_spark or "--no-spark" not in str(error):
+    except NeedsSpark:
+        if spark or args.no_spark:
             raise
         found, record = _inspected(args.sessions.get(), args)
     pinned = record.flags | _given(args)
@@ -74,10 +74,11 @@ def as_typed(flags: Mapping[str, Any]) -> str:
 
 
 def _needs_spark(args: Namespace) -> bool:
-    """A cluster, and a store other than this machine's disk, are reached with Spark's settings."""
+    """Spark's settings reach a remote store, and those of its SQL may change what is read."""
     paths = [args.input, args.vertices, *(getattr(args, name) for name in _LABEL_FILES)]
     is_remote = any("://" in path and not path.startswith("file:") for path in paths if path)
-    return bool(is_remote or remote_url(args))
+    in_catalog = any(path.startswith("table:") for path in paths if path)
+    return bool(is_remote or in_catalog or remote_url(args) or any("spark.sql." in one for one in args.conf))
 
 
 def _inspected(spark: "SparkSession | None", args: Namespace) -> tuple[dict[str, Any], Record]:

@@ -140,16 +140,11 @@ def _check_rivals(columns: Columns, rivals: list[tuple[int, int]], sample: Sampl
         is_alias = len(set(zip(ours, theirs, strict=True))) == len(set(ours)) == len(set(theirs))
         if is_alias or not holds_ids(theirs):
             continue
-        pairs = [
-            " and ".join(f"{names[at]} (column {at + 1})" for at in one) for one in (columns.ends, rival)
-        ]
-        finding = f"Two pairs of columns could be the ends: {pairs[0]}, or {pairs[1]}."
+        shown = [f"{names[at]} (column {at + 1})" for at in (*columns.ends, *rival)]
+        finding = "Two pairs of columns could be the ends: {} and {}, or {} and {}.".format(*shown)
         is_likelier = naming.names_vertices(names[rival[0]]) or names[rival[0]] == names[rival[1]]
-        if (
-            is_likelier
-            and len(set(theirs)) > len(set(ours))
-            and not naming.names_vertices(names[columns.source])
-        ):
+        is_likelier &= not naming.names_vertices(names[columns.source])
+        if is_likelier and len(set(theirs)) > len(set(ours)):
             raise Doubt(finding, preview.rows[0], NAME_THE_ENDS)
         doubted(f"{finding} The first was taken.", NAME_THE_ENDS, **_pins(columns))
 
@@ -180,9 +175,7 @@ def _check_linked_ids(preview: Preview, names: Sequence[str], options: InputOpti
     if options.bipartite and are_sides:
         return
     if options.bipartite:
-        doubted(
-            "The left and right records are not those of two data sets.", f"{cure} Leave out --bipartite."
-        )
+        doubted("The two ends are not those of two data sets.", f"{cure} Leave out --bipartite.")
     elif len(sets[0] | sets[1]) > 1:
         cure = "Pass --bipartite, as each end has one data set." if are_sides else cure
         if len({vertex for _, vertex in left | right}) < len(left | right) and not options.source:
@@ -248,9 +241,8 @@ def _side_columns(
     if role is Role.VERTICES:
         weight = None if options.weight is None else find_column(options.weight, names, "--vertex-weight")
         if options.source is not None:
-            return Columns(
-                tuple(names), find_column(options.source, names, "--vertices-column"), None, weight
-            )
+            vertex = find_column(options.source, names, "--vertices-column")
+            return Columns(tuple(names), vertex, None, weight)
         rest = [at for at in named if at != weight] or [0]
         columns = Columns(tuple(names), rest[0] if vertex is None else vertex, None, weight)
         return _recorded(columns, "column", is_sure=vertex is not None or len(rest) == 1)
@@ -285,11 +277,8 @@ def _side_columns(
 def _recorded(columns: Columns, flag: str, is_sure: bool) -> Columns:
     """Note the columns of a file of vertices or labels. `side_file` puts the name of its flag for FILE."""
     shown = " and ".join(map(columns.shown, columns.ends))
-    pin = {
-        flag: ",".join(
-            str(at + 1) if "," in columns.names[at] else columns.as_flag(at) for at in columns.ends
-        )
-    }
+    given = (str(at + 1) if "," in columns.names[at] else columns.as_flag(at) for at in columns.ends)
+    pin = {flag: ",".join(given)}
     guessed(flag, shown, "by name, or for lack of others" if is_sure else "by position", **pin)
     if not is_sure:
         message = f"Of {len(columns.names)} columns, it was only a guess to read {shown}."

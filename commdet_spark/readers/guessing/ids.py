@@ -7,7 +7,7 @@ from commdet_spark.readers.guessing.plausibility import shown_row
 from commdet_spark.readers.guessing.record import doubted
 
 _ADDRESS = re.compile(r"\w@\w[\w-]*\.\w")
-_LITERAL_LIST = re.compile(r"""\[\s*(['"]).*\1\s*,.*\]""")  # as Python and JSON write one
+_LITERAL_LIST = re.compile(r"""\[\s*(['"]).*\1\s*,.*\]|\[\d+\]""")  # as Python and JSON write one
 _STAND_IN = re.compile(r"(?i)-(?:1|9+)(?:\.0+)?|[-?.]|unknown|unlabell?ed|unassigned|none|missing|noise")
 
 
@@ -27,10 +27,11 @@ def doubt_lists(ids: Collection[str]) -> None:
 
 
 def _lists_among(cells: dict[str, list[str]], known: set[str]) -> list[str]:
-    """A list's items also stand alone, or at other places in lists of other lengths. `Berg, Ann` does not."""
+    """Lists have items that also stand alone; or they vary in length, and hold numbers or move items."""
     cells = {one: parts for one, parts in cells.items() if len(parts) > 1 and all(parts)}
     firsts, others = {parts[0] for parts in cells.values()}, {p for each in cells.values() for p in each[1:]}
-    items = known | (firsts & others if len(set(map(len, cells.values()))) > 1 else set())
+    are_varied = len(set(map(len, cells.values()))) > 1
+    items = known | (firsts & others | set(filter(str.isdecimal, firsts)) if are_varied else set())
     lists = [one for one, parts in cells.items() if items.intersection(parts)]
     is_sure = len(lists) > 1 or any(items.issuperset(cells[one]) for one in lists)
     return lists if is_sure and len(lists) * 2 >= len(cells) else []

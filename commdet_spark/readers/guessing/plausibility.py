@@ -98,12 +98,13 @@ def _against_measures(
     """Say why the ends, which are {0} and {1}, are only two of a record's answers or measurements."""
     others = [at for at in range(min(len(names), MOST_COLUMNS)) if at not in (*ends, weight)]
     values = {at: {cell.lower() for cell in preview.column(at)} - _GAPS for at in (*ends, *others)}
-    for side, at in enumerate(ends if others and names[ends[0]] else ()):
-        # In a few rows, 0 and 1 beside the other end may well be ids.
-        is_answer = values[at] <= _YES_OR_NO and (ends[1] - ends[0] > 1 or len(preview.rows) >= 20)
-        if (
-            (is_answer and len(values[at]) == 2) or naming.words(names[at])[:1] in (["is"], ["has"])
-        ) and not (naming.is_vertex_name(names[at]) or values[ends[0]] & values[ends[1]] - _YES_OR_NO):
+    shared = _overlap(*(values[at] - _YES_OR_NO for at in ends))
+    questions = [name for name in names if naming.words(name)[:1] in (["is"], ["has"])]
+    for side, at in enumerate(ends if others and names[ends[0]] and not shared else ()):
+        # In a few rows, 0 and 1 may well be ids, unless they stand far behind the other end.
+        is_answer = len(values[at]) == 2 and (at - ends[0] > 1 or len(preview.rows) >= 20)
+        is_answer = (is_answer and values[at] <= _YES_OR_NO) or names[at] in questions
+        if is_answer and not naming.is_vertex_name(names[at]):
             return f"{{{side}}} seems to hold an answer such as yes or no, and not a vertex."
     numbers = {
         at: [abs(float(cell.replace(",", "."))) for cell in cells]
@@ -114,7 +115,8 @@ def _against_measures(
         return None
     highest = max(max(numbers[at]) for at in ends)
     alike = sum(highest / 3 <= max(numbers[at]) <= highest * 3 for at in numbers)
-    if alike >= max(8, len(numbers) / 2) or any(number % 1 for at in ends for number in numbers[at]):
+    are_fractions = shared < 0.3 and any(number % 1 for at in ends for number in numbers[at])
+    if alike >= max(8, len(numbers) / 2) or are_fractions:
         return "{0} and {1} seem to be measurements, like the columns beside them."
     return None
 
