@@ -70,7 +70,7 @@ def _within_and_across(shard: Shard, labels: Ints) -> tuple[int, np.ndarray, np.
 def _accepted(graph: Graph, labels: Ints, second: Ints, chance: Chance) -> Claims:
     found = _joined(map_rows(graph, claims, labels, second, chance))
     best = np.maximum.reduceat(found.evidence, np.flatnonzero(np.diff(found.vertex, prepend=-1)))
-    accepted = found.evidence >= _least_evidence(best, np.count_nonzero(graph.degree))
+    accepted = found.evidence >= _least_evidence(best, int(np.count_nonzero(graph.degree)))
     return Claims(*(column[accepted] for column in found))
 
 
