@@ -71,7 +71,7 @@ def _accepted(graph: Graph, labels: Ints, second: Ints, chance: Chance) -> Claim
     found = _joined(map_rows(graph, claims, labels, second, chance))
     best = np.maximum.reduceat(found.evidence, np.flatnonzero(np.diff(found.vertex, prepend=-1)))
     accepted = found.evidence >= _least_evidence(best, int(np.count_nonzero(graph.degree)))
-    return Claims(*(column[accepted] for column in found))
+    return Claims._make(np.compress(accepted, column) for column in found)
 
 
 def _joined(parts: list[Claims]) -> Claims:
