@@ -102,6 +102,7 @@ def test_two_roles_of_one_kind_are_not_doubted(commdet, header):
         (TRIANGLES, ""),
         ("1 2 5/2 3 1", "--weight 3"),
         (",0,1/0,1,2/1,2,3", ""),
+        ("0 1 1 0/1 0 1 0/1 1 0 1/0 0 1 0", "--format matrix"),
         ("% sym positive/1 2 5 1700000000/2 3 1 1700000001", ""),
         ("user1,user2,age1,age2/a,b,30,40/b,c,40,30", ""),
         ("node1,node2,node1_code,node2_code/a,b,1,2/b,c,2,3", ""),
@@ -112,7 +113,7 @@ def test_two_roles_of_one_kind_are_not_doubted(commdet, header):
     ],
 )
 def test_an_ordinary_input_passes_strict(commdet, text, flags):
-    assert commdet.run(commdet.file(text), "--strict", *flags.split())["warnings"] == []
+    assert commdet.check_pinned(commdet.file(text), "--strict", *flags.split())["warnings"] == []
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ def record_reading(description: dict[str, Any], options: InputOptions) -> None:
             # Only an edge list is cut by these two flags alone.
             can_pin = format == "text" or name not in ("separator", "header")
             can_pin &= name != "format" or format in (*TEXT_FORMATS, *DRIVER_FORMATS, *TABLE_FORMATS)
+            can_pin &= name != "vertex_names" or value in ("id", "label")
             guessed(name.replace("_", " "), value, evidence, **({name: value} if can_pin else {}))
     if titles := description.get("title_lines"):
         guessed("title lines", titles, "they lack the shape of the rows")
