@@ -16,8 +16,8 @@ import pytest
 from commdet_spark import load_result
 from commdet_spark.cli import main
 from commdet_spark.spark.runtime.jars import locate, needed_jars
-from tests.promises import released_program
-from tests.promises.released_program import PARTS, Program
+from tests.promises import program_0_1_0
+from tests.promises.program_0_1_0 import PARTS, Program
 
 RELEASE = Path(__file__).with_name("release-0.1.0")
 STORED = RELEASE / "result"
@@ -36,7 +36,7 @@ def test_each_command_keeps_its_flags(command, capsys):
 
 
 def test_the_program_names_every_released_flag():
-    named = re.findall(r"--[a-z-]+", Path(released_program.__file__).read_text())
+    named = re.findall(r"--[a-z-]+", Path(program_0_1_0.__file__).read_text())
     assert {flag for flags in FLAGS.values() for flag in flags} <= set(named)
 
 
