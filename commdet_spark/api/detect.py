@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+from uuid import UUID
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from commdet_spark.algorithms.registry import check_size
-from commdet_spark.api.keywords import InputKeywords, SparkKeywords, options_of
-from commdet_spark.api.result import Result
+from commdet_spark.api.keywords import SparkKeywords, options_of, reading_of
+from commdet_spark.api.labels import ArrowTable, doubt_stand_ins, label_columns
+from commdet_spark.api.result import HeldResult, Result
 from commdet_spark.engine.tables import PartTable
 from commdet_spark.errors import UserError
 from commdet_spark.options import Options
@@ -23,6 +27,9 @@ from commdet_spark.pipeline.run import EDGES_STORED, find_communities
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.pipeline.tables import Table
 from commdet_spark.readers import InputOptions, read_labels
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.record import recording
+from commdet_spark.readers.sources.memory_tables import is_table, vertex_rows
 from commdet_spark.spark.arrow import to_arrow, to_frame
 from commdet_spark.spark.checkpoints import lasting
 from commdet_spark.spark.failures import explained_failures
@@ -32,14 +39,16 @@ from commdet_spark.storage.parquet import is_frame
 if TYPE_CHECKING:
     from graphframes import GraphFrame
 
-Labels: TypeAlias = str | PathLike[str] | DataFrame | Mapping[Any, Any]
+Labels: TypeAlias = str | PathLike[str] | DataFrame | ArrowTable | Mapping[Any, Any] | Result
+
+_TEXT_BYTES_COLLECTED = 256 << 20
 
 
 def detect_communities(
     graph: "DataFrame | GraphFrame",
     *,
-    vertices: DataFrame | None = None,
-    previous: str | PathLike[str] | None = None,
+    vertices: DataFrame | ArrowTable | None = None,
+    previous: str | PathLike[str] | Result | None = None,
     initial: Labels | None = None,
     fixed: Labels | None = None,
     store_edges: bool = False,
@@ -54,9 +63,9 @@ def detect_communities(
     where w is the weight of a community's inner edges, s that of all its edge ends, and m that of the graph.
 
     The keywords are the flags of `commdet run`. `weight=None` looks for a column of weights, and
-    `weight="none"` ignores it. `vertices` has a column `id` of more vertices. `previous` names an earlier
-    result. `initial` and `fixed` give vertices labels: as a path, a DataFrame of ids and labels, or a
-    dictionary. The session's settings and caches are left as they were.
+    `weight="none"` ignores it. `vertices` has a column `id` of more vertices. `previous` is an earlier
+    result, or its path. `initial` and `fixed` give vertices labels: as a path, a table of ids and labels, a
+    dictionary or a result. The session's settings and caches are left as they were.
 
     >>> from pyspark.sql import SparkSession
     >>> pairs = [(0, 1), (0, 2), (1, 2), (2, 3), (3, 4), (3, 5), (4, 5)]
@@ -69,14 +78,20 @@ def detect_communities(
     Lambiotte and Lefebvre, Fast unfolding of communities in large networks, 2008.
     """
     chosen = options_of("detect_communities", options, SparkKeywords, initial=initial, fixed=fixed)
-    given: dict[str, Any] = {name: v for name, v in options.items() if name in InputKeywords.__annotations__}
-    reading = InputOptions(**given, signed=chosen.signed)
-    edges, vertices = _frames_of(graph, vertices)
+    reading, (edges, vertices) = reading_of(options, chosen), _frames_of(graph, vertices)
     spark, stages = edges.sparkSession, Stages()
     check_engines(spark, chosen)
-    with ready_workers(spark), ExitStack() as resources:
-        earlier = None if previous is None else Previous(spark, fspath(previous))
-        labels = [_label_rows(spark, each, chosen) for each in (initial, fixed)]
+    with recording(reading.strict), ready_workers(spark), ExitStack() as resources:
+        earlier = None if previous is None else Previous(spark, _stored(previous))
+        labels = [
+            _label_rows(spark, initial, "initial", reading),
+            _label_rows(spark, fixed, "fixed", reading),
+        ]
+        if is_table(vertices):
+            vertices, reading = (
+                _vertex_frame(spark, vertices, reading, chosen),
+                replace(reading, vertices_column=None),
+            )
         check = partial(check_size, chosen)
         loaded = resources.enter_context(load_graph(spark, edges, reading, chosen, stages, vertices, check))
         known = KnownLabels.of(loaded.vertices, *labels)
@@ -88,7 +103,7 @@ def detect_communities(
     return Result(spark, outcome.manifest | {"idle_share": stages.idle_share}, tables)
 
 
-def _frames_of(graph: Any, vertices: DataFrame | None) -> tuple[DataFrame, DataFrame | None]:
+def _frames_of(graph: Any, vertices: Any) -> tuple[DataFrame, Any]:
     if hasattr(type(graph), "triplets"):
         if vertices is not None:
             raise UserError("A GraphFrame brings its own vertices. Leave out `vertices`.")
@@ -96,26 +111,58 @@ def _frames_of(graph: Any, vertices: DataFrame | None) -> tuple[DataFrame, DataF
     if not is_frame(graph):
         raise UserError(
             f"detect_communities takes a Spark DataFrame or a GraphFrame, not {type(graph).__name__}.\n"
-            "For a NetworkX graph, a SciPy matrix or an array, use detect_local."
+            "For a NetworkX graph, a SciPy matrix or a table in memory, use detect_local."
         )
+    if not (vertices is None or is_frame(vertices) or is_table(vertices)):
+        raise UserError(f"`vertices` takes a table, not {type(vertices).__name__}.")
     return graph, vertices
 
 
-def _label_rows(spark: SparkSession, labels: Labels | None, options: Options) -> pa.Table | None:
-    if not isinstance(labels, Mapping):
-        return None if labels is None else read_labels(spark, labels if is_frame(labels) else fspath(labels))  # type: ignore[arg-type]
-    keys = list(labels)
+def _stored(previous: Any) -> "str | HeldResult":
+    return HeldResult(previous) if isinstance(previous, Result) else _path(previous, "previous", "a Result")
+
+
+def _path(given: Any, keyword: str, others: str) -> str:
+    if not isinstance(given, str | PathLike):
+        raise UserError(f"`{keyword}` takes a path or {others}, not {type(given).__name__}.")
+    return fspath(given)
+
+
+def _vertex_frame(spark: SparkSession, vertices: Any, reading: InputOptions, options: Options) -> DataFrame:
+    wanted = InputOptions(
+        source=reading.vertices_column, weight=options.vertex_weight, bad_rows=reading.bad_rows
+    )
+    rows = vertex_rows(vertices, "vertices", Role.VERTICES, wanted)
+    named = {options.vertex_weight if name == "weight" else name: cells for name, cells in rows.items()}
+    return to_frame(spark, _as_table(named, "vertices"))
+
+
+def _label_rows(spark: SparkSession, labels: Any, keyword: str, reading: InputOptions) -> pa.Table | None:
+    if labels is None:
+        return None
+    if isinstance(labels, Result):
+        labels = labels.vertices.select("id", "community", *{"side"}.intersection(labels.vertices.columns))
+    if is_frame(labels) or (rows := label_columns(labels, keyword)) is None:
+        source = labels if is_frame(labels) else _path(labels, keyword, "a table, a dictionary or a Result")
+        table = read_labels(spark, source, reading, flag=keyword)
+    else:
+        if reading.bipartite and all(isinstance(key, tuple) and len(key) == 2 for key in rows["id"]):
+            rows |= {"id": [vertex for _, vertex in rows["id"]], "side": [side for side, _ in rows["id"]]}
+        # As the graph has them.
+        ids = [
+            key.hex() if isinstance(key, bytes) else str(key) if isinstance(key, UUID) else key
+            for key in rows["id"]
+        ]
+        table = _as_table(rows | {"id": ids}, keyword)
+    doubt_stand_ins(filter(None, table["label"].unique().to_pylist()), keyword)
+    return table
+
+
+def _as_table(columns: dict[Any, list[Any]], keyword: str) -> pa.Table:
     try:
-        if options.bipartite and all(isinstance(key, tuple) for key in keys):
-            ids = {"id": [vertex for _, vertex in keys], "side": [side for side, _ in keys]}
-        else:
-            ids = {"id": keys}
-        ids["id"] = [
-            key.hex() if isinstance(key, bytes) else key for key in ids["id"]
-        ]  # as the graph has them
-        return pa.table({**ids, "label": list(labels.values())})
-    except (pa.ArrowException, ValueError):
-        raise UserError("A dictionary of labels needs ids of one type, and labels of one type.") from None
+        return pa.table(columns)
+    except (pa.ArrowException, ValueError, OverflowError):
+        raise UserError(f"`{keyword}` needs ids of one type, and labels of one type.") from None
 
 
 def _lasting(
@@ -126,7 +173,13 @@ def _lasting(
     if not is_frame(table):
         return partial(to_frame, spark, pa.concat_tables(table))
     frame: Any = table
-    if frame.count() <= EDGES_STORED:
+    texts = (
+        F.coalesce(F.octet_length(name), F.lit(0))
+        for name, kind in frame.dtypes
+        if kind in ("string", "binary")
+    )
+    rows, text_bytes = frame.agg(F.count(F.lit(1)), F.sum(sum(texts, F.lit(0).cast("long")))).first()
+    if rows <= EDGES_STORED and (text_bytes or 0) <= _TEXT_BYTES_COLLECTED:
         return partial(to_frame, spark, to_arrow(frame))
     kept = lasting(frame, options.scratch_schema)
     return lambda: kept

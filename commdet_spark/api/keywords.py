@@ -5,6 +5,7 @@ from typing import Any, Literal, TypedDict
 
 from commdet_spark.options import Options, check_keywords
 from commdet_spark.pipeline.problem import check_problem
+from commdet_spark.readers.options import InputOptions
 
 
 class MethodKeywords(TypedDict, total=False):
@@ -37,14 +38,23 @@ class MethodKeywords(TypedDict, total=False):
     shards: int | None
 
 
-class InputKeywords(TypedDict, total=False):
+class TableKeywords(TypedDict, total=False):
     source: str | int | None
     target: str | int | None
-    weight: str | int | None
     where: str | None
+    id_type: Literal["integer", "string"] | None
     bad_rows: Literal["stop", "skip"]
     one_mode: bool
     strict: bool
+
+
+class InputKeywords(TableKeywords, total=False):
+    weight: str | int | None
+    vertices_column: str | None
+
+
+class LocalKeywords(MethodKeywords, TableKeywords, total=False):
+    pass
 
 
 class SparkKeywords(MethodKeywords, InputKeywords, total=False):
@@ -63,3 +73,11 @@ def options_of(function: str, given: Mapping[str, Any], known: type, **labels: o
     )
     check_problem(options, **{name: value is not None for name, value in labels.items()})
     return options
+
+
+def reading_of(given: Mapping[str, Any], options: Options) -> InputOptions:
+    """Return those of a call's keywords that say how to read the input."""
+    return InputOptions(
+        **{name: given[name] for name in given.keys() & InputKeywords.__annotations__.keys()},
+        signed=options.signed,
+    ).for_run(options)

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.api.keywords import MethodKeywords, options_of
+from commdet_spark.api.keywords import LocalKeywords, options_of, reading_of
+from commdet_spark.api.labels import ArrowTable, doubt_stand_ins, label_columns
 from commdet_spark.engine.base import Splits
 from commdet_spark.engine.threads import ThreadEngine
 from commdet_spark.errors import UserError
@@ -21,14 +22,18 @@ from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.grouping import members_by_label
 from commdet_spark.pipeline.known_labels import KnownLabels
 from commdet_spark.pipeline.loaded import LoadedGraph, build, packed
+from commdet_spark.pipeline.loading import checked_reading
 from commdet_spark.pipeline.problem import broken_rules, doubts, quality_figures, solve
 from commdet_spark.quality.scores import score
-from commdet_spark.readers.sources.in_memory import NumberedRows
-from commdet_spark.readers.sources.in_memory_kinds import rows_of_kind, vertex_weights
+from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.record import recording
+from commdet_spark.readers.options import InputOptions
+from commdet_spark.readers.sources.in_memory import NumberedRows, numbered_rows
+from commdet_spark.readers.sources.memory_tables import is_table, vertex_rows
 
 log = logging.getLogger("commdet")
 
-Labels: TypeAlias = Mapping[Any, Any] | Iterable[Iterable[Any]]
+Labels: TypeAlias = Mapping[Any, Any] | Iterable[Iterable[Any]] | ArrowTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +70,12 @@ def detect_local(
     graph: Any,
     *,
     weight: str | int | None = "weight",
-    initial: Labels | None = None,
+    initial: Labels | LocalResult | None = None,
     fixed: Labels | None = None,
-    vertices: Mapping[Any, Mapping[str, Any]] | None = None,
-    **options: Unpack[MethodKeywords],
+    vertices: Mapping[Any, Mapping[str, Any]] | ArrowTable | None = None,
+    **options: Unpack[LocalKeywords],
 ) -> LocalResult:
-    """Find the communities of a NetworkX graph, a SciPy sparse matrix, or an array or list of edges.
+    """Find the communities of a NetworkX graph, a SciPy sparse matrix, or a table, array or list of edges.
 
     It works as `commdet run --no-spark` does, and by default maximises modularity,
 
@@ -78,10 +83,12 @@ def detect_local(
 
     where w is the weight of a community's inner edges, s that of all its edge ends, and m that of the graph.
 
-    The keywords are the method's flags of `commdet run`. `weight` names the edge attribute or the column,
-    or numbers the column from 1; None or "none" ignores weights. `initial` and `fixed` map vertices to
-    labels, or list the members of each label. `vertex_weight` names an attribute of NetworkX's nodes, or
-    of `vertices`, which maps each vertex to its attributes.
+    A table is a pandas frame or anything that exports an Arrow stream, and is read as a file is.
+
+    The keywords are the flags of `commdet run`. `weight` names the edge attribute or the column, or numbers
+    the column from 1; None or "none" ignores weights. `initial` and `fixed` map vertices to labels, list the
+    members of each label, or are tables. `vertex_weight` names an attribute of NetworkX's nodes, or of
+    `vertices`, which is a table or maps each vertex to its attributes.
 
     >>> found = detect_local([(0, 1), (0, 2), (1, 2), (2, 3), (3, 4), (3, 5), (4, 5)])
     >>> round(found.modularity, 4), found.communities
@@ -90,28 +97,31 @@ def detect_local(
     Newman and Girvan, Finding and evaluating community structure in networks, 2004. Blondel, Guillaume,
     Lambiotte and Lefebvre, Fast unfolding of communities in large networks, 2008.
     """
-    chosen = options_of("detect_local", options, MethodKeywords, initial=initial, fixed=fixed)
-    rows, declared = rows_of_kind(graph, weight, chosen)
-    engine = ThreadEngine()
-    with ExitStack() as resources:
-        loaded = build(
-            engine, packed(engine, chosen, _splits(rows, declared)), chosen, chosen.bipartite, resources
-        )
+    chosen = options_of("detect_local", options, LocalKeywords, initial=initial, fixed=fixed)
+    asked = reading_of({**options, "weight": {"weight": None, None: "none"}.get(weight, weight)}, chosen)  # type: ignore[arg-type]
+    reading, engine = checked_reading(asked, chosen, has_vertices=True), ThreadEngine()
+    with recording(reading.strict) as inferred, ExitStack() as resources:
+        rows = numbered_rows(graph, reading)
+        two_sided = chosen.bipartite or (rows.two_sided and not reading.one_mode)
+        loaded = build(engine, packed(engine, chosen, _splits(rows)), chosen, two_sided, resources)
         ids = [rows.ids[number] for number in loaded.vertices.ids.to_pylist()]
-        sides = loaded.vertices.sides_of(np.arange(len(ids))).to_pylist() if chosen.bipartite else None
+        sides = loaded.vertices.sides_of(np.arange(len(ids))).to_pylist() if two_sided else None
         members = (
             ids if sides is None or hasattr(type(graph), "nodes") else list(zip(sides, ids, strict=True))
         )
         if chosen.vertex_weight or vertices is not None:
-            loaded.weigh(vertex_weights(graph, vertices, members, chosen.vertex_weight))
-        (start, _), (held, names) = (_label_rows(loaded, members, labels) for labels in (initial, fixed))
+            attributes = getattr(graph, "nodes", None) if vertices is None else vertices
+            loaded.weigh(_vertex_weights(attributes, members, members is not ids, chosen.vertex_weight))
+        start, _ = _label_rows(loaded, members, members is not ids, initial, "initial")
+        held, names = _label_rows(loaded, members, members is not ids, fixed, "fixed")
         known = KnownLabels.of(loaded.vertices, start, held)
+        inferred.announce()
         partition = solve(loaded, chosen, start=known.start, fixed=known.fixed)
         labels = by_falling_size(partition.labels)
         scores = score(loaded.views.positive, labels, chosen.modularity_resolution)
         quality = quality_figures(loaded, chosen, labels, scores.modularity)["quality"]
         broken = broken_rules(loaded, chosen, labels, scores.boundary_weight, known.fixed)
-    for warning in (warnings := [*loaded.warnings, *known.warnings, *broken, *doubts(partition.details)]):
+    for warning in (warnings := [*known.warnings, *broken, *doubts(partition.details)]):
         log.warning("%s", warning)
     named = known.fixed.of_communities(labels, count_of(labels)).to_pylist() if known.fixed else []
     return LocalResult(
@@ -127,36 +137,67 @@ def detect_local(
         partition.confidence,
         [by_falling_size(parent) for parent in partition.parents],
         {community: names[label] for community, label in enumerate(named) if label is not None},
-        warnings,
+        [*inferred.warnings, *warnings],
         members,
     )
 
 
-def _splits(rows: NumberedRows, declared: dict[str, Any]) -> Splits:
+def _splits(rows: NumberedRows) -> Splits:
     edges = {"src": rows.src.astype(np.int64), "dst": rows.dst.astype(np.int64)}
     weights = {} if rows.weights is None else {"weight": rows.weights.astype(np.float64)}
-    table = pa.concat_tables([pa.table(edges | weights), pa.table(declared)], promote_options="default")
+    table = pa.concat_tables([pa.table(edges | weights), pa.table(rows.declared)], promote_options="default")
     return Splits([partial(iter, [batch]) for batch in table.to_batches(CHUNK_ROWS)], table.schema)
 
 
+def _members(rows: dict[str, list[Any]], with_sides: bool) -> list[Any]:
+    if with_sides and "side" not in rows:
+        raise UserError("In a two-mode graph, a table of vertices needs a column `side`: source or target.")
+    return list(zip(rows["side"], rows["id"], strict=True)) if with_sides else rows["id"]
+
+
+def _vertex_weights(attributes: Any, members: list[Any], with_sides: bool, name: str | None) -> Floats:
+    """Return the attribute `name` of each member, or NaN."""
+    if name is None or attributes is None:
+        raise UserError("vertex_weight names an attribute of `vertices`, or of NetworkX's nodes. Give both.")
+    if is_table(attributes):
+        rows = vertex_rows(attributes, "vertices", Role.VERTICES, InputOptions(weight=name))
+        attributes = {}
+        for member, size in zip(_members(rows, with_sides), rows["weight"], strict=True):
+            if attributes.setdefault(member, {name: size})[name] != size:
+                raise UserError(f"`vertices` gives {member!r} several weights. Keep one row for each vertex.")
+    given = [attributes[member].get(name) if member in attributes else None for member in members]
+    try:
+        sizes = np.array(given, np.float64)
+    except (TypeError, ValueError):
+        sizes = np.array([-1.0])
+    if (sizes < 0).any() or np.isinf(sizes).any() or (members and np.isnan(sizes).all()):
+        raise UserError(f"The vertices need an attribute {name!r} that is a finite number, and not negative.")
+    return sizes
+
+
 def _label_rows(
-    loaded: LoadedGraph, members: list[Any], labels: Labels | None
+    loaded: LoadedGraph, members: list[Any], with_sides: bool, labels: Any, keyword: str
 ) -> tuple[pa.Table | None, list]:
     """Return labels as rows of the graph's own ids and a label's number, and the labels by number."""
     if labels is None:
         return None, []
-    if isinstance(labels, str) or not isinstance(labels, Iterable):
+    labels = labels.communities if isinstance(labels, LocalResult) else labels
+    if (rows := label_columns(labels, keyword)) is not None:
+        vertices = _members(rows, with_sides and is_table(labels))
+        pairs = [pair for pair in zip(vertices, rows["label"], strict=True) if pair[1] is not None]
+    elif isinstance(labels, str) or not isinstance(labels, Iterable):
         raise UserError(
-            "detect_local takes labels as a dictionary of vertices, or as a list of sets of them."
+            "detect_local takes labels as a dictionary of vertices, a list of sets of them, or a table."
         )
-    pairs = (
-        list(labels.items())
-        if hasattr(labels, "items")
-        else [(v, at) for at, part in enumerate(labels) for v in part]
-    )
+    else:
+        parts = list(labels)
+        if not all(isinstance(part, Iterable) for part in parts):
+            raise UserError(f"A list for `{keyword}` holds one set of vertices for each label.")
+        pairs = [(vertex, at) for at, part in enumerate(parts) for vertex in part]
     number, names = {member: at for at, member in enumerate(members)}, {label: None for _, label in pairs}
     if stranger := next(([vertex] for vertex, _ in pairs if vertex not in number), None):
         raise UserError(f"{stranger[0]!r} is given a label, and the graph's vertices begin {members[:3]}.")
+    doubt_stand_ins(names, keyword)
     code = {label: at for at, label in enumerate(names)}
     vertex = np.array([number[member] for member, _ in pairs], np.int64)
     sides = {"side": loaded.vertices.sides_of(vertex)} if loaded.vertices.two_sided else {}

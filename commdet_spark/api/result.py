@@ -1,17 +1,19 @@
 """What `detect_communities` and `load_result` return."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
 
+import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from commdet_spark.errors import UserError
 from commdet_spark.pipeline.graph_stages import need_graphframes
 from commdet_spark.report.summary import summary_html, summary_text
+from commdet_spark.spark.arrow import to_arrow
 from commdet_spark.storage.publish import publication
-from commdet_spark.storage.stored import open_result, require_communities
+from commdet_spark.storage.stored import StoredResult, open_result, plain_schema, require_communities
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
@@ -134,6 +136,19 @@ class Result:
         from graphframes import GraphFrame
 
         return GraphFrame(vertices, edges)
+
+
+class HeldResult(StoredResult):
+    """A `Result`, offered as an earlier run."""
+
+    def __init__(self, result: Result) -> None:
+        self.manifest, self._result = result.manifest, result
+        self.folder = next(iter(result._sources), "a result in memory")
+
+    def batches(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+        rows = to_arrow(self._result._table(table).select(*columns or ["*"]))
+        yield (schema := plain_schema(rows.schema, None)).empty_table()
+        yield from (self._plain_rows(batch, schema) for batch in rows.to_batches())
 
 
 def load_result(spark: SparkSession, path: str | PathLike[str]) -> Result:

@@ -80,12 +80,15 @@ def test_details_and_memberships_name_the_users_ids():
     assert rows > set(zip(result.ids, result.labels.tolist(), strict=True))
 
 
-@pytest.mark.parametrize("weight", [-1, float("nan"), float("inf"), None, "heavy"])
-def test_a_bad_weight_is_shown_with_its_edge(weight):
+@pytest.mark.parametrize(
+    ("weight", "shown"),
+    [(-1, "-1"), (np.nan, "null"), (np.inf, "Infinity"), (None, "null"), ("heavy", "heavy")],
+)
+def test_a_bad_weight_is_shown_with_its_edge(weight, shown):
     rows = [("a", "b", 1), ("b", "c", weight)]
     network = nx.Graph((u, v, {"weight": w}) for u, v, w in rows)
     for graph, column in ((rows, 3), (network, "weight")):
-        with pytest.raises(UserError, match=rf"\('b', 'c'\) has the weight {weight}"):
+        with pytest.raises(UserError, match=rf"(?s)the weight is .*='?b'?, .*='?c'?, .*={shown}"):
             detect_local(graph, weight=column)
 
 
@@ -94,13 +97,13 @@ def test_a_bad_weight_is_shown_with_its_edge(weight):
     [
         ("edges.tsv", {}, "not str"),
         ([(1, 2), (3,)], {}, "row of one length"),
-        ([(1, 2), (3, None)], {}, "Row 1"),
-        (np.array([[0.5, 1]]), {}, "fractions"),
+        ([(1, 2), (3, None)], {}, "column 1=3, column 2=null"),
+        (np.array([[0.5, 1]]), {}, "not a 64-bit integer"),
         (np.eye(5), {}, "adjacency matrix"),
         (sparse.csr_array((2, 3)), {}, "square"),
-        (sparse.csr_array([[0, -1], [-1, 0]]), {}, "weight -1"),
+        (sparse.csr_array([[0, -1], [-1, 0]]), {}, "weight=-1"),
         ([(1, 2, 1e308), (2, 3, 1e308)], {"weight": 3}, "Scale them down"),
-        (TWO_TRIANGLES, {"weight": 3}, "no column of weights"),
+        (TWO_TRIANGLES, {"weight": 3}, "3 is no column"),
         (nx.Graph(TWO_TRIANGLES), {"weight": "cost"}, "No edge has"),
         (TWO_TRIANGLES, {"group": 2}, "Did you mean 'groups'"),
         (TWO_TRIANGLES, {"algorithm": "graphframes-lpa"}, "needs Spark"),

@@ -41,8 +41,12 @@ def kept_by_arrow(where):
 
 
 def kept_by_spark(frame, conditions):
-    """Try all in one job. If that fails, find out by halves which conditions do."""
+    """Try all in one job, and by halves if that fails. One alone is a true filter, which is lazier."""
     try:
+        if len(conditions) == 1:
+            rows = frame.coalesce(1).withColumn("row", F.monotonically_increasing_id()).where(conditions[0])
+            kept = {one.row for one in rows.select("row").collect()}
+            return [[at in kept for at in range(frame.count())]]
         rows = frame.select([F.expr(f"if({one}, true, false)") for one in conditions]).collect()
         return [[row[at] for row in rows] for at in range(len(conditions))]
     except Exception as error:
@@ -56,7 +60,7 @@ def kept_by_spark(frame, conditions):
 @pytest.mark.parametrize(("ansi", "count"), [("true", 400), ("false", 150)])
 def test_made_up_conditions_keep_the_rows_that_spark_keeps(spark, seed, ansi, count):
     rng = random.Random(f"{seed} {ansi}")
-    frame = to_frame(session_with(spark, ansi_enabled=ansi, codegen_factoryMode="NO_CODEGEN"), ROWS)
+    frame = to_frame(session_with(spark, ansi_enabled=ansi), ROWS)
     tried = {one: kept_by_arrow(one) for one in (made_up(rng) for _ in range(count))}
     ours = {one: kept for one, kept in tried.items() if kept is not None}
     assert len(ours) > 0.7 * len(tried)

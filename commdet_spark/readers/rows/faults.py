@@ -1,10 +1,13 @@
 """Bad rows: why a row can be bad, how that travels in the `fault` column, and how it is told."""
 
+import logging
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from commdet_spark.errors import UserError
+from commdet_spark.readers.guessing.plausibility import shown_row
+from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.redaction import redact
 
 MISSING_ID = "an id is missing"
@@ -52,7 +55,6 @@ _CURES = {
 JOINT = "\x1f"
 LONGEST_TEXT = 1000
 MOST_BARE_VERTICES = 10_000_000
-_LONGEST_SHOWN = 200
 
 
 class NeedsSpark(UserError):
@@ -74,9 +76,7 @@ class Fault:
 
     def shown(self) -> str:
         """Return the row for a terminal: short, and without control characters."""
-        text = self.text[:_LONGEST_SHOWN] + "..." * (len(self.text) > _LONGEST_SHOWN)
-        text = "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in text)
-        return redact(f"{self.file}: {text}" if self.file else text)
+        return redact(f"{self.file}: " * bool(self.file)) + shown_row(self.text)
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,17 @@ def bad_rows_error(tallies: dict[str, Tally], can_skip: bool = True) -> UserErro
     if can_skip:
         lines.append("--bad-rows skip leaves bad rows out, and writes them to the table `rejected`.")
     return UserError("\n".join(lines))
+
+
+def settle(found: dict[str, Tally], bad_rows: str | None) -> None:
+    """Stop at bad rows, or tell of those that are left out. `bad_rows` is None where no flag skips them."""
+    if found.keys() - {EMPTY_ID} and bad_rows != "skip":
+        raise bad_rows_error(found, can_skip=bad_rows is not None)
+    for _, counted in sorted(found.items()):
+        if bad_rows == "stop":
+            doubted(left_out(counted), "If that is right, pass --bad-rows skip.", bad_rows="skip")
+        else:
+            logging.getLogger("commdet").warning("%s", left_out(counted))
 
 
 def left_out(found: Tally) -> str:

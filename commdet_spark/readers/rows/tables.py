@@ -44,9 +44,7 @@ class TableLayout:
 
     def holds_fractions(self, at: int) -> bool:
         """pandas turns a column of integers into floats as soon as one is missing."""
-        kind = self.types[at]
-        is_fraction = kind in EXACT_BELOW or bool(re.fullmatch(r"decimal\(\d+,[1-9]\d*\)", kind))
-        return is_fraction and self.options.id_type != "string"
+        return is_fraction(self.types[at]) and self.options.id_type != "string"
 
     def may_be_null(self, at: int) -> bool:
         """A vertex may lack a label."""
@@ -62,12 +60,23 @@ def lay_out(
     typed: bool = True,
 ) -> TableLayout:
     """Choose the columns. Without `typed` the strings are a CSV's fields, which may well be integers."""
+    return layout_of(chosen_columns(names, types, options, role, sample), types, options, role, typed)
+
+
+def chosen_columns(
+    names: Sequence[str], types: Sequence[str], options: InputOptions, role: Role, sample: Sample
+) -> Columns:
     counted = ([f"_c{at}" for at in range(len(names))], [f"_{at + 1}" for at in range(len(names))])
     if list(names) in counted and not {options.source, options.target, options.weight} & set(names):
         names = [""] * len(names)  # Spark's names for columns that have none
-    fit = ("string", *INTEGER_TYPES, *BYTE_TYPES)
+    fit = ("string", *INTEGER_TYPES, *BYTE_TYPES, "decimal(20,0)")  # the last is Arrow's uint64
     unfit = [at for at, kind in enumerate(types) if kind not in fit]
-    columns = choose_columns(names, options, role, unfit, sample=sample)
+    return choose_columns(names, options, role, unfit, sample=sample)
+
+
+def layout_of(
+    columns: Columns, types: Sequence[str], options: InputOptions, role: Role, typed: bool = True
+) -> TableLayout:
     ends = [types[at] for at in columns.ends]
     ids = ends if role is Role.EDGES else ends[:1]
     _check_types(columns, types, len(ids), options)
@@ -79,10 +88,16 @@ def lay_out(
     # A list of vertices takes the type of the edges' ids if it can.
     has_strings = "string" in ends and typed and role is not Role.VERTICES
     integers = options.id_type == "integer" or (options.id_type is None and not has_strings)
-    sides = (at for at, name in enumerate(names) if name.casefold() == "side" and types[at] == "string")
+    sides = (
+        at for at, name in enumerate(columns.names) if name.casefold() == "side" and types[at] == "string"
+    )
     side = None if role is Role.EDGES else next((at for at in sides if at not in columns.ends), None)
     integers &= ids[0] not in BYTE_TYPES
     return TableLayout(columns, tuple(types), options, role, integers, id_type, side)
+
+
+def is_fraction(kind: str) -> bool:
+    return kind in EXACT_BELOW or bool(re.fullmatch(r"decimal\(\d+,[1-9]\d*\)", kind))
 
 
 def is_number(kind: str) -> bool:
