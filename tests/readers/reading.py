@@ -14,6 +14,7 @@ from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import TEXT_FORMATS
 from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text import heads, streams
+from commdet_spark.readers.text.mirrors import with_mirrors_folded
 from commdet_spark.readers.text.parse import Parser, parse_files
 from commdet_spark.readers.text.sniff import sniff
 
@@ -59,7 +60,8 @@ def read(data, name="edges.txt", role=Role.EDGES, **flags):
     if format in TEXT_FORMATS:
         heads.check_lines(head)
         dialect = sniff(head, options, role)
-        table = parse_files(Parser(dialect, name, dialect.integer_ids), files)
+        opened = ((io.BytesIO(data), name) for name, data in files.items())
+        table = parse_files(with_mirrors_folded(Parser(dialect, name, dialect.integer_ids), opened), files)
         description, banner = dialect.description(), dialect.banner
     else:
         table, description = parse_network(

@@ -15,7 +15,8 @@ import scipy.io
 from commdet_spark.errors import UserError
 from commdet_spark.readers.formats import contents
 from commdet_spark.readers.rows.symmetry import is_symmetric
-from tests.readers.reading import read
+from commdet_spark.readers.text import heads
+from tests.readers.reading import load, read
 from tests.support import public_data
 
 WRITERS = {"gml": nx.write_gml, "graphml": nx.write_graphml, "gexf": nx.write_gexf, "pajek": nx.write_pajek}
@@ -256,6 +257,70 @@ def test_a_matrix_is_symmetric_but_for_rounding(top, mirror, total):
 
     assert weight() == pytest.approx(total)
     assert weight(directed=True) == pytest.approx(2.1 + float(mirror))
+
+
+@pytest.mark.parametrize("head_bytes", [100, heads.HEAD_BYTES])
+def test_a_matrix_market_file_with_both_triangles(tmp_path, monkeypatch, head_bytes):
+    monkeypatch.setattr(heads, "HEAD_BYTES", head_bytes)
+    graph, path = random_graph(3), tmp_path / "g.mtx"
+    graph.add_edge(0, 0, weight=7)
+    cells = nx.to_scipy_sparse_array(graph)
+
+    def weight(cells, **flags):
+        scipy.io.mmwrite(path, cells, symmetry="general")
+        return sum(edge[2] for edge in load(None, str(path), **flags).edges)
+
+    rounded = scipy.sparse.triu(cells) + scipy.sparse.tril(cells, -1).astype(np.float32)
+    assert weight(cells) == pytest.approx(graph.size("weight")) == weight(rounded)
+    assert weight(cells, directed=True) == pytest.approx(cells.sum())
+    assert weight(cells, where="_c0 >= _c1") == pytest.approx(graph.size("weight"))
+    assert weight(skewed := cells + scipy.sparse.triu(cells)) == pytest.approx(skewed.sum())
+
+
+@pytest.mark.parametrize("name", [int, "u{}".format])
+def test_neighbours_that_name_each_other_count_once(name):
+    graph = nx.relabel_nodes(nx.gnm_random_graph(30, 40, 3), name)
+    text = "".join(" ".join(map(str, [vertex, *graph[vertex]])) + "\n" for vertex in graph)
+    flags = {"format": "adjlist", "repeats": "count"}
+    found = read(text, **flags)
+    assert (len(found.edges), len(found.simple_edges), found.vertices) == (40, 40, set(graph))
+    assert len(read(text, directed=True, **flags).edges) == 80
+    assert len(read(text + f"{name(0)} {name(77)}\n", **flags).edges) == 81
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        ("1 2/2 3 0.5/3 4", {}),
+        ("1;2/2;3;0,5/3;4", {}),
+        ("1,2,/2,3,0.5/3,4,", {"weight": 3}),
+        ("1 2 {}/2 3 {'weight': 0.5}/3 4 {'colour': 'red'}", {}),
+        ("% sym posweighted/1 2/2 3 0.5 1700000000/3 4", {}),
+    ],
+)
+def test_text_in_which_only_some_edges_have_a_weight(text, flags, caplog):
+    caplog.set_level("INFO", "commdet")
+    assert read(text.replace("/", "\n"), **flags).edges == [(1, 2, 1), (2, 3, 0.5), (3, 4, 1)]
+    assert "weigh 1: 2." in caplog.text
+    assert read(text.replace("/", "\n"), weight="none").edges == [(1, 2), (2, 3), (3, 4)]
+
+
+def test_a_short_row_does_not_turn_times_into_weights():
+    text = "1 2 1700000000\n2 3 1700000001\n3 1\n"
+    with pytest.raises(UserError, match="--ragged"):
+        read(text)
+    assert read(text, bad_rows="skip").edges == [(1, 2), (2, 3)]
+
+
+@pytest.mark.parametrize("top", ["3\n4 3\n", "c a path\n4\n", "4 3 0\n"])
+@pytest.mark.parametrize("flags", [{}, {"bad_rows": "skip"}, {"format": "dimacs"}])
+def test_dimacs_edges_under_bare_counts(top, flags):
+    assert read(top + "e 1 2\ne 2 3\ne 3 4\n", **flags).edges == [(1, 2), (2, 3), (3, 4)]
+
+
+@pytest.mark.parametrize("text", ["4 2\n2\n1 3\n2\n\n", "4 4\n2 4\n1 3\n2 4\n1 3\n"])
+def test_metis_by_another_name(text):
+    assert read(text).edges == read(text, "g.graph").edges
 
 
 def test_symmetry_is_that_of_numpy():

@@ -15,6 +15,7 @@ from commdet_spark.readers.formats.registry import Parsed, register
 from commdet_spark.readers.guessing.plausibility import counts_rows, is_number
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import faults
+from commdet_spark.readers.rows.arrow_types import normalised
 from commdet_spark.readers.rows.symmetry import are_mirrored, is_symmetric
 from commdet_spark.readers.text import kernels, streams, values
 from commdet_spark.readers.text.heads import HEAD_BYTES
@@ -48,7 +49,7 @@ def read_matrix(text: str, name: str, options: InputOptions) -> Parsed:
         if not described["directed"]:
             source, target, weights = (array[source <= target] for array in (source, target, weights))
     names = pa.array(ids, pa.string())
-    [names] = typed([values.normalised(names) if options.normalise_ids else names], name, options.id_type)
+    [names] = typed([normalised(names) if options.normalise_ids else names], name, options.id_type)
     is_weighted = not options.unweighted and bool((weights != 1).any())
     found = pa.nulls(len(weights) + len(ids), pa.string())
     if is_weighted and not options.signed and (negative := np.flatnonzero(weights < 0)).size:

@@ -22,7 +22,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _is_metis(head: Head, options: InputOptions) -> bool:
-    """Tell by the suffix, unless all rows are of one length."""
+    """Tell by the suffix, unless all rows are of one length, or else by lists that are whole and agree."""
     if options.format:
         return False
     text = head.text.decode(errors="replace").removeprefix("\ufeff")
@@ -30,7 +30,8 @@ def _is_metis(head: Head, options: InputOptions) -> bool:
     if not (sizes := _SIZES.fullmatch(next(rows, ""))):
         return False
     is_named = head.suffix in (".graph", ".metis")
-    if head.whole and is_named:
+    is_open = not (options.source or options.separator or options.header) and options.skip_lines is None
+    if head.whole and (is_named or (is_open and 1 < int(sizes[1]) <= text.count("\n") and int(sizes[2]))):
         with suppress(UserError):
             return bool(_network(text, ""))
     widths = [len(line.split()) for line in rows][: None if head.whole else -1] if is_named else []

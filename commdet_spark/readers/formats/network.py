@@ -11,6 +11,7 @@ from commdet_spark.readers.formats.registry import Parsed
 from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import faults
+from commdet_spark.readers.rows.arrow_types import normalised
 from commdet_spark.readers.text import values
 from commdet_spark.readers.text.rows import as_mask, matches
 
@@ -69,7 +70,7 @@ def to_table(network: Network, options: InputOptions) -> Parsed:
         if labels is not None:
             ends, declared = [labels.take(place) for place in places], labels
     if options.normalise_ids:
-        ends, declared = [values.normalised(side) for side in ends], values.normalised(declared)
+        ends, declared = [normalised(side) for side in ends], normalised(declared)
     weights = _weights(network, options, findings)
     found: list[str | None] = [None] * (len(network.sources) + len(declared))
     for reason, mask in reversed(findings):

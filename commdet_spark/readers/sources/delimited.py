@@ -21,6 +21,7 @@ from commdet_spark.readers.sources.files import Listing
 from commdet_spark.readers.sources.source import ROW_COUNT, Source
 from commdet_spark.readers.text import heads, streams
 from commdet_spark.readers.text.heads import Head
+from commdet_spark.readers.text.mirrors import with_mirrors_folded
 from commdet_spark.readers.text.parse import Parser, parse_files
 from commdet_spark.readers.text.sniff import filter_columns, sniff
 from commdet_spark.storage.paths import Entry, file_name, shown
@@ -59,7 +60,10 @@ class TextSource(Source):
         folders.refuse_unread_end(listing, dialect.columns.names, options, role, cure)
         if dialect.banner and dialect.banner.format == "mtx" and len(self._files) > 1:
             raise UserError("Each MatrixMarket file numbers its own vertices. Name one file.")
-        self._parser = Parser(dialect, head.name, dialect.integer_ids, filter_columns(head, dialect))
+        self._parser = with_mirrors_folded(
+            Parser(dialect, head.name, dialect.integer_ids, filter_columns(head, dialect)),
+            ((listing.open(file), file_name(file.path)) for file in self._files),
+        )
         self.description = {**dialect.description(), "compression": head.compression}
         self._splitting = True
         self._contents: dict[str, bytes] = {}

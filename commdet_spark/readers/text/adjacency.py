@@ -13,7 +13,8 @@ from commdet_spark.kernels.arrays import Ints
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Columns
 from commdet_spark.readers.guessing.plausibility import is_integer, is_number
-from commdet_spark.readers.guessing.shapes import ONE_EDGE_A_LINE, hold_more_than_ids
+from commdet_spark.readers.guessing.record import doubted
+from commdet_spark.readers.guessing.shapes import MAY_BE_LISTS, ONE_EDGE_A_LINE, hold_more_than_ids
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.text import kernels
 from commdet_spark.readers.text.dialect import Dialect, Marked, replaced
@@ -38,7 +39,8 @@ def dialect_of(head: Head, skipped: int, plain: Sample, options: InputOptions) -
     is_told = format in ("adjlist", "sif")
     if not is_told and (not is_open or head.suffix in (".mtx", ".mm") or head.text[:1] == b"%"):
         return None
-    if is_told and (options.source or options.target or not (options.weight is None or options.unweighted)):
+    picks = (options.source or "1", options.target or "2") != ("1", "2")
+    if is_told and (picks or not (options.weight is None or options.unweighted)):
         raise UserError(f"{format} has no columns to choose. Leave out --source, --target and --weight.")
     skipped = networkx.end() if networkx else skipped
     text, punctuation = head.text[skipped:], b""
@@ -56,6 +58,10 @@ def dialect_of(head: Head, skipped: int, plain: Sample, options: InputOptions) -
         return None
     if format != "sif" and hold_more_than_ids(rows):
         raise UserError(f"The lines of {head.name} list neighbours. {ONE_EDGE_A_LINE}")
+    heads, neighbours = {row[0] for row in rows if row}, [cell for row in rows for cell in row[1:]]
+    if not is_told and sample.whole and sum(cell in heads for cell in neighbours) * 2 < len(neighbours):
+        finding = "Each line is read as a vertex and its neighbours, but most of those have no line."
+        doubted(f"{finding} {MAY_BE_LISTS}", "--format adjlist confirms the reading.", format="adjlist")
     marks = tuple(options.comment_marks)
     has_tags = options.comments is None and any(cell.startswith(marks) for row in rows for cell in row[1:])
     names = [*lines[0].cells, ""][:2] if has_header and lines else ["", ""]

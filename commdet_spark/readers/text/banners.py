@@ -17,6 +17,10 @@ _KONECT_WEIGHTED = re.compile(r"(?:multi)?(?:positive|posweighted|signed|weighte
 _DIMACS = re.compile(
     rb"(?:\xef\xbb\xbf)?(?:\s|[c#%][^\r\n]*[\r\n])*+p[ \t]+([a-z]+)[ \t]+(\d{1,18})[ \t]+(\d{1,18})\s"
 )
+_BARE_DIMACS = re.compile(
+    rb"(?:\xef\xbb\xbf)?(?:\s|[c#%][^\r\n]*[\r\n]|(\d[\d \t]*[\r\n])){0,99}+"
+    rb"(?=(?:[ea](?:[ \t]+[\d.]+){2,3}\s*+){2})"
+)
 _DIMACS_PROBLEMS = {"edge": False, "edges": False, "col": False, "sp": True, "max": True, "min": True}
 _COUNT = re.compile(r"\d{1,18}", re.ASCII)
 
@@ -37,33 +41,33 @@ def read_banner(
     return None
 
 
-def dimacs_banner(text: bytes, options: InputOptions, name: str) -> tuple[Banner, Columns] | None:
-    """Return what the line `p edge 3 2` declares, and the columns of rows such as `e 1 2` and `a 1 2 7`."""
-    found = _DIMACS.match(text + b"\n") if options.format in (None, "dimacs") else None
-    problem = found[1].decode() if found else None
+def dimacs_banner(text: bytes, options: InputOptions, name: str) -> tuple[Banner, Columns, int] | None:
+    """Return what `p edge 3 2` declares, the columns of rows like `e 1 2` or `a 1 2 7`, and their start."""
+    if options.format not in (None, "dimacs"):
+        return None
+    found, bare = _DIMACS.match(text + b"\n"), _BARE_DIMACS.match(text)
+    problem = found[1].decode() if found else ""
     if problem == "cnf":
         raise UserError(f"{name} is a formula in DIMACS CNF, not a graph. List its edges in a CSV file.")
-    if not found or (problem not in (*_DIMACS_PROBLEMS, "tw", "td", "ds", "cep") and not options.format):
-        if options.format == "dimacs":
-            raise UserError(f"{name} has no line like 'p edge 3 2' at its top, as DIMACS files do.")
+    if found and (problem in (*_DIMACS_PROBLEMS, "tw", "td", "ds", "cep") or options.format):
+        vertices, edges, start = int(found[2]), int(found[3]), found.end()
+        _check_sizes(vertices, edges, text, name)
+        directed = _DIMACS_PROBLEMS.get(problem, False)
+        banner = Banner("dimacs", sizes=(vertices, vertices), entries=edges, directed=directed)
+    elif bare and (options.format or (bare[1] and not re.search(rb"\n[^acen#%\s]", text[bare.end() :]))):
+        banner, start = Banner("dimacs"), bare.end()  # bare counts come in any order, so they are not used
+    elif options.format:
+        raise UserError(f"{name} has no line like 'p edge 3 2' at its top, as DIMACS files do.")
+    else:
         return None
-    vertices, edges = int(found[2]), int(found[3])
-    _check_sizes(vertices, edges, text, name)
-    lines = (line.split() for line in text[found.end() :].splitlines())
+    lines = (line.split() for line in text[start:].splitlines())
     first = next((cells for cells in lines if cells and cells[0][:1] not in b"cn#%"), [b"e", b"1", b"2"])
     tagged = int(first[0].isalpha())  # the PACE challenges leave out the `e`
-    weighted = len(first) == tagged + 3
-    banner = Banner(
-        "dimacs",
-        weighted,
-        sizes=(vertices, vertices),
-        entries=edges,
-        directed=_DIMACS_PROBLEMS.get(problem or "", False),
-    )
+    weight = tagged + 2 if len(first) == tagged + 3 else None
     ends = replace(
         options, source=options.source or str(tagged + 1), target=options.target or str(tagged + 2)
     )
-    return banner, choose_columns([""] * len(first), ends, Role.EDGES, (), tagged + 2 if weighted else None)
+    return banner, choose_columns([""] * len(first), ends, Role.EDGES, (), weight), start
 
 
 def _check_sizes(vertices: int, edges: int, text: bytes, name: str) -> None:

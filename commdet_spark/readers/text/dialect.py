@@ -81,6 +81,8 @@ class Dialect:
     titles: int = 0  # rows above the header that are no comments
     marked: Marked = Marked.COMMENT
     dictionaries: bool = False  # the third field is a NetworkX attribute dictionary
+    some_weights: bool = False  # a row may lack the third field, and then weighs 1
+    mirrored: bool = False  # each edge is listed from both ends, and is taken from the lower
     decimal: str | None = None
     integer_ids: bool = True
     banner: Banner | None = None

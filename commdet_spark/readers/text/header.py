@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Role
-from commdet_spark.readers.guessing.plausibility import counts_rows, is_number
+from commdet_spark.readers.guessing.plausibility import counts_rows, is_number, shown_row
+from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows.faults import Fault
 from commdet_spark.readers.text.dialect import Marked
@@ -26,7 +27,7 @@ def find_top(sample: Sample, options: InputOptions, role: Role, name: str) -> To
     lines = [line for line in sample.lines if not line.prose]
     if options.header != "no" and (top := _recognised_header(sample, options, role)):
         return top
-    if options.header != "no" and role is Role.EDGES and (top := _header_over_row_numbers(sample, options)):
+    if options.header != "no" and role is Role.EDGES and (top := _header_over_records(sample, options)):
         return top
     body = sample.body if options.comments is None else [line for line in lines if not line.marked]
     titles = _count_titles(body, sample.field_count) if options.skip_lines is None else 0
@@ -41,17 +42,25 @@ def find_top(sample: Sample, options: InputOptions, role: Role, name: str) -> To
     return Top(None, [line for line in lines if not titles or line.start > body[titles - 1].start], titles)
 
 
-def _header_over_row_numbers(sample: Sample, options: InputOptions) -> Top | None:
+def _header_over_records(sample: Sample, options: InputOptions) -> Top | None:
     """Take a comment with a name for each column as the header, if the first two cannot be assumed."""
     at = next((at for at, line in enumerate(sample.lines) if not line.marked), 0)
     if not at or sample.field_count < 3 or sample.separator == " ":
         return None
     names = _behind_mark(sample.lines[at - 1], options.comment_marks, sample.field_count)
     is_cut_alike = sample.lines[at - 1].text.count(sample.separator) >= sample.field_count - 1
-    numbers = [line.cells[0] for line in sample.body]
-    if names and is_cut_alike and not any(map(is_number, names)) and counts_rows(numbers):
+    firsts, seconds = ([line.cells[at] for line in sample.body if line.filled > 1] for at in (0, 1))
+    shared = len(set(firsts) & set(seconds)) / max(len(set(firsts)), 1)
+    # The first column may number the records, or say what they are about, and be no end.
+    is_new = len(set(firsts)) == len(firsts) > 3 and (sample.whole or firsts == sorted(firsts, key=_by_size))
+    stands_apart = (is_new and shared < 0.5) or (sample.field_count > 5 and shared < 0.1)
+    if names and is_cut_alike and not any(map(is_number, names)) and (counts_rows(firsts) or stands_apart):
         return Top(names, [line for line in sample.lines[at:] if not line.prose])
     return None
+
+
+def _by_size(cell: str) -> tuple[int, str]:
+    return len(cell), cell
 
 
 def _given_names(options: InputOptions) -> set[str]:
@@ -201,7 +210,9 @@ def _is_header(first: Line, rest: list[Line], role: Role, name: str) -> bool:
     if any(seen[cell] for cell in ends):
         return False
     for at, cell in enumerate(first.cells):
-        numbers = sum(is_number(line.cells[at]) for line in rest)
+        numbers = sum(
+            is_number(line.cells[at]) or (at < 2 and _has_only_digits(line.cells[at])) for line in rest
+        )
         if numbers * 10 > len(rest) * 9 and re.search(r"[^\W\d]", cell) and (at < 2 or not _is_gap(cell)):
             return True
     if _are_codes(ends, seen):
@@ -211,16 +222,23 @@ def _is_header(first: Line, rest: list[Line], role: Role, name: str) -> bool:
         return True
     alike = set(map(_shape, ends)) <= set(map(_shape, seen))
     lone = sum(all(seen[cell] == 1 for cell in line.cells[:2]) for line in rest)
-    if (
-        role is not Role.EDGES
-        or not rest
-        or (alike and not any(known) and (len(rest) < 5 or lone * 10 >= len(rest)))
-    ):
+    if role is not Role.EDGES or not rest:
+        return False
+    if alike and not any(known) and (len(rest) < 5 or lone * 10 >= len(rest)):
+        finding = (
+            f"The first row is read as an edge, but its names are not met again: {shown_row(first.text)}."
+        )
+        doubted(finding, "Pass --header yes or --header no.", header="no")
         return False
     raise UserError(
         f"Cannot tell whether the first row is a header or an edge: its names are not met again.\n"
         f"  {Fault('', name, first.text).shown()}\nPass --header yes or --header no."
     )
+
+
+def _has_only_digits(cell: str) -> bool:
+    """As a phone number or an IP address."""
+    return re.fullmatch(r"[\d\W]+", cell) is not None
 
 
 def _is_gap(cell: str) -> bool:

@@ -15,10 +15,11 @@ from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.guessing.plausibility import is_number
 from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.rows import faults
+from commdet_spark.readers.rows.arrow_types import normalised
 from commdet_spark.readers.text import adjacency, kernels, streams, values
 from commdet_spark.readers.text.dialect import Dialect, Marked
 from commdet_spark.readers.text.parts import data_start
-from commdet_spark.readers.text.rows import Rows, stream_rows
+from commdet_spark.readers.text.rows import Rows, as_mask, stream_rows
 from commdet_spark.readers.text.values import Findings
 
 
@@ -88,12 +89,15 @@ class Parser:
         if columns.target is None:
             arrays.append(pa.nulls(len(rows), arrays[0].type))
         lone = rows.flagged(kernels.LONE) if dialect.lists or dialect.vertex_column is not None else None
+        if dialect.mirrored:
+            lone = as_mask(pc.greater(*arrays)) | rows.flagged(kernels.LONE)
         if lone is not None:
             arrays[1] = pc.if_else(lone, pa.scalar(None, arrays[1].type), arrays[1])
         if columns.weight is not None:
-            weights, found = values.weights(
-                weight_texts(rows, dialect), dialect.decimal, dialect.options.signed
-            )
+            texts = weight_texts(rows, dialect)
+            if dialect.some_weights:
+                texts = pc.if_else(values.matches(texts, ""), b"1", texts)
+            weights, found = values.weights(texts, dialect.decimal, dialect.options.signed)
             if lone is not None:
                 weights, found = np.where(lone, 0, weights), [(reason, bad & ~lone) for reason, bad in found]
             arrays.append(pa.array(weights))
@@ -154,7 +158,7 @@ def parse_files(parser: Parser, files: Mapping[str, bytes]) -> pa.Table:
 def _doubt_twins(table: pa.Table) -> None:
     """Point out ids that may be two spellings of one. They are kept apart, as all ids are."""
     ids = pa.chunked_array([*table["src"].chunks, *table["dst"].chunks], pa.string()).drop_null().unique()
-    normal = values.normalised(ids)
+    normal = normalised(ids)
     for keys, cure in (
         (normal, "--normalise-ids merges ids that differ only in their Unicode spelling."),
         (pc.utf8_rtrim(pc.utf8_lower(normal), ". "), "If they are one, spell them alike in the file."),
@@ -221,7 +225,8 @@ def _shape_findings(rows: Rows, dialect: Dialect) -> Findings:
     if dialect.options.ragged:
         return findings
     cuts, width = rows.cuts, len(dialect.columns.names)
-    least = 2 if dialect.banner and dialect.banner.format == "konect" else width  # its times are optional
+    is_konect = dialect.banner and dialect.banner.format == "konect"  # its times are optional
+    least = 2 if is_konect or (dialect.some_weights and not dialect.dictionaries) else width
     misfit = (cuts.length != dialect.field_count) & ((cuts.length < least) | (cuts.filled > width))
     if misfit.any() and dialect.marked is not Marked.DATA and "#" in dialect.options.comment_marks:
         misfit &= ~rows.matches(width, "#.*")  # a comment at the end of the row

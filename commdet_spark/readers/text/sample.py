@@ -1,5 +1,6 @@
 """The first rows of a text as Python values, and the separator that cuts them best."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from commdet_spark.readers.text.rows import cut_rows, syntax_of
 
 TOP_ROWS = 50  # a header lies within these
 _ROWS_FOR_SEPARATOR = 300
+_PUNCTUATED = re.compile(r"[;|]|,(?!\d)|(?<!\d),")
 MOST_COLUMNS = 1000
 
 
@@ -91,6 +93,8 @@ def guess_separator(head: bytes, whole: bool, options: InputOptions, role: Role)
     contenders = [sample for sample in samples if shares[sample.separator] >= least or _has_header(sample)]
     if role is Role.VERTICES:  # a list of names is not cut at its spaces
         contenders = [one for one in contenders if one.separator != " " or _has_number_column(one)]
+    elif len(samples) > 1 and samples[-1].separator == " " and _is_cut_within_fields(samples[-1], shares):
+        contenders = [one for one in contenders if one.separator != " "] or samples[:1]
     if not contenders:
         return "\t"
     best = max(contenders, key=_likeness)  # the first of equals, so the order of SEPARATORS counts
@@ -103,6 +107,14 @@ def guess_separator(head: bytes, whole: bool, options: InputOptions, role: Role)
         ):
             return " "
     return best.separator
+
+
+def _is_cut_within_fields(spaces: Sample, shares: dict[str, float]) -> bool:
+    """Tell spaces that only stand inside ids: they cut the rows unevenly, and other marks are there."""
+    marked = [_PUNCTUATED.search(line.text) is not None for line in spaces.body]
+    if shares[" "] < 0.7 and sum(marked) * 2 > len(marked) and not _is_numeric(spaces):
+        return True
+    return any(marked[:1]) and len(spaces.body[0].cells) != spaces.field_count and 1 in shares.values()
 
 
 def _lacks_a_field(line: Line, sample: Sample) -> bool:
@@ -127,15 +139,27 @@ def _has_number_column(sample: Sample) -> bool:
     return any(all(is_number(line.cells[at]) for line in rows[1:] or rows) for at in (0, 1))
 
 
+def _is_numeric(sample: Sample) -> bool:
+    rows = _regular_rows(sample)
+    return sum(is_number(line.cells[0]) and is_number(line.cells[1]) for line in rows) * 2 >= len(rows)
+
+
+def _pattern(cell: str) -> str:
+    return re.sub(r"\d", "0", cell)
+
+
 def _likeness(sample: Sample) -> tuple[bool, ...]:
     rows = _regular_rows(sample)
     firsts, seconds = ({line.cells[at] for line in rows} for at in (0, 1))
-    numeric = sum(is_number(line.cells[0]) and is_number(line.cells[1]) for line in rows)
+    # Ids such as `+44 7700 900123` show themselves by coming at both ends, or by being written alike.
+    alike = sum(" " in line.cells[0] and _pattern(line.cells[0]) == _pattern(line.cells[1]) for line in rows)
+    spaced = sum(" " in cell for cell in firsts & seconds) * 4 > len(firsts) or alike * 2 > len(rows)
     # A separator that is wrong cuts through quotes, or leaves the right one at the end of a field.
     clean = sum(not any(_is_ragged(cell, line) for cell in line.cells) for line in rows)
     return (
         _has_header(sample),
-        numeric * 2 >= len(rows),
+        spaced,
+        _is_numeric(sample),
         clean * 2 > len(rows),
         sample.separator == "\t",
         bool(firsts & seconds - {""}),

@@ -1,9 +1,8 @@
 """Work out a text's dialect from its first bytes."""
 
-import logging
 import re
 from dataclasses import replace
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 
 import numpy as np
 
@@ -11,20 +10,19 @@ from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing.columns import Role, choose_columns
 from commdet_spark.readers.guessing.names import APOC
 from commdet_spark.readers.guessing.plausibility import Preview, holds_ids
+from commdet_spark.readers.guessing.record import doubted, guessed
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text import adjacency, values
 from commdet_spark.readers.text.banners import dimacs_banner, read_banner
+from commdet_spark.readers.text.checks import check_first_row, check_lengths, has_some_weights
 from commdet_spark.readers.text.dialect import Dialect, Marked
-from commdet_spark.readers.text.first_row import check_first_row
 from commdet_spark.readers.text.header import Top, find_top, judge_marked
 from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.parse import Extra, Parser, data_rows, weight_texts
 from commdet_spark.readers.text.parts import past_preface
 from commdet_spark.readers.text.rows import Rows, cut_rows
 from commdet_spark.readers.text.sample import Line, Sample, guess_separator, take_sample
-
-log = logging.getLogger("commdet")
 
 _DICTIONARY = re.compile(rb"""(?:([\t,;|]) *| )\{(?:['"][^\r\n]*)?\}[ \t]*(?:[\r\n]|$)""")
 _RULE = re.compile(r"[ \t,;|:+]*(?:[-=]{2,}+[ \t,;|:+]*)+")  # under a header, from SQL shells and Markdown
@@ -34,8 +32,10 @@ def sniff(head: Head, options: InputOptions, role: Role) -> Dialect:
     skipped, hinted = past_preface(head.text, options)
     text, suffix = head.text[skipped:], head.suffix
     if role is Role.EDGES and (dimacs := dimacs_banner(text, options, head.name)):
-        width = len(dimacs[1].names)
-        dialect = Dialect(options, head.encoding, " ", dimacs[1], skipped, width, banner=dimacs[0])
+        declares, columns, start = dimacs
+        dialect = Dialect(
+            options, head.encoding, " ", columns, skipped + start, len(columns.names), banner=declares
+        )
         return _with_types(dialect, head)
     dictionary = _DICTIONARY.search(text[:4096]) if role is Role.EDGES else None
     separator = (
@@ -58,10 +58,23 @@ def sniff(head: Head, options: InputOptions, role: Role) -> Dialect:
     marked = Marked.COMMENT if banner else judge_marked(top.rows, count, options, top.names is not None)
     rows = [line for line in top.rows if not line.marked or marked is Marked.DATA]
     dictionaries = dictionary is not None and _third_is_dictionary(rows, top, separator, head.name)
-    if role is Role.EDGES and not banner and options.skip_lines is None:
-        check_first_row(rows, top, sample.whole, options, head.name)
-    preview = Preview([] if banner or dictionaries else _without_remarks(rows, marked), sample.whole)
+    if marked is Marked.DATA:
+        guessed("rows that begin with # or %", "edges", "ids begin so, or they stand among the rows")
+    start = top.rows[0].start if top.rows else max((line.end for line in sample.lines), default=0)
+    cells = [] if banner or dictionaries else _without_remarks(rows, marked)
+    if role is Role.EDGES and not banner:
+        check_lengths(Preview(cells, sample.whole), top.names, options)
+        if options.skip_lines is None:
+            check_first_row(rows, top, sample.whole, options, head.name)
     declares_weights = banner.weighted if banner else suffix == ".ncol" and len(names) == 3
+    is_bare = role is Role.EDGES and not (banner or dictionaries or top.names) and count in (2, 3)
+    if some_weights := is_bare and has_some_weights(head, skipped + start, separator, options):
+        names, count, declares_weights = [""] * 3, 3, True
+        cells = [row[:2] for row in cells] if options.weight == "3" else cells
+    elif declares_weights and len(names) < 3:  # most rows lack the weight
+        names = [""] * max(line.filled for line in rows)
+    # Short rows at the top, such as counts, would hide what the columns hold.
+    preview = Preview(list(dropwhile(lambda row: len(row) < count, cells)), sample.whole)
     columns = choose_columns(
         names,
         replace(options, weight="none") if dictionaries else options,
@@ -70,7 +83,6 @@ def sniff(head: Head, options: InputOptions, role: Role) -> Dialect:
         2 if declares_weights else None,
         lambda: (preview.rows, preview.whole),
     )
-    start = top.rows[0].start if top.rows else max((line.end for line in sample.lines), default=0)
     dialect = Dialect(
         options=options,
         encoding=head.encoding,
@@ -83,6 +95,7 @@ def sniff(head: Head, options: InputOptions, role: Role) -> Dialect:
         field_count=count,
         marked=marked,
         dictionaries=dictionaries,
+        some_weights=some_weights,
         banner=banner,
         vertex_column=names.index(APOC[0]) if role is Role.EDGES and set(APOC) <= set(names) else None,
     )
@@ -139,9 +152,18 @@ def _with_types(dialect: Dialect, head: Head) -> Dialect:
         if named:
             dialect = replace(dialect, columns=(columns := replace(columns, weight=2)))
     if columns.weight is not None:
-        dialect = replace(
-            dialect, decimal=options.decimal or values.decimal_mark(weight_texts(rows, dialect))
-        )
+        texts = weight_texts(rows, dialect)
+        dialect = replace(dialect, decimal=options.decimal or values.decimal_mark(texts))
+        if not dialect.decimal and dialect.separator == ";" and values.matches(texts, r"\d+\.\d{3}").any():
+            finding = (
+                "Weights such as 1.234 are read with a decimal point, which may stand between thousands."
+            )
+            doubted(finding, "Pass --decimal point or --decimal comma.", decimal="point")
+        is_bare = dialect.banner.format == "konect" if dialect.banner else len(columns.names) == 3
+        missing = int(values.matches(texts, "").sum())
+        if 0 < missing < len(rows) and columns.weight == 2 and is_bare and not dialect.has_header:
+            values.log_default_weight(missing, whole=head.whole)
+            dialect = replace(dialect, some_weights=True)
     if dialect.banner:
         integers = dialect.banner.sides is None and options.id_type != "string"
     elif options.id_type:
@@ -154,7 +176,8 @@ def _with_types(dialect: Dialect, head: Head) -> Dialect:
 def _has_integer_ids(rows: Rows, dialect: Dialect) -> bool:
     if len(rows) and not any(rows.integers(at)[1].any() for at in dialect.columns.ends):
         if all(rows.matches(at, values.WHOLE_FRACTION).all() for at in dialect.columns.ends):
-            log.warning("The ids are written like 7.0, and stay so. --id-type integer makes them integers.")
+            cure = "--id-type integer makes them integers; --id-type string keeps them."
+            doubted("The ids are written like 7.0, and stay so.", cure, id_type="string")
         return False
     plain = replace(dialect, options=replace(dialect.options, bad_rows="stop", where=None))
     found = Parser(plain, "", integers=True).batch(rows, "")["fault"]
