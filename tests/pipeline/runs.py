@@ -3,6 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from itertools import count
+from uuid import UUID
 
 import networkx as nx
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from commdet_spark.cli import main
+from commdet_spark.storage.id_types import as_stored
 from tests.support import blocks_in_order, groups_of, separated_by_removal
 
 IN_SHARDS = ["--driver-edges", "0", "--shards", "3"]
@@ -47,12 +49,12 @@ class Runner:
     def write(self, rows, files=1):
         """Store pairs, or pairs with weights, as Parquet."""
         names = ["src", "dst", "weight"][: len(rows[0]) if rows else 2]
-        table = pa.table(
-            {
-                name: pa.array([row[i] for row in rows], None if rows else pa.int64())
-                for i, name in enumerate(names)
-            }
-        )
+        columns = {name: [row[i] for row in rows] for i, name in enumerate(names)}
+        if rows and isinstance(rows[0][0], UUID) and not hasattr(pa, "uuid"):  # before pyarrow 18
+            columns = {name: pa.array([v.bytes for v in ids], pa.binary(16)) for name, ids in columns.items()}
+            table = as_stored(pa.table(columns))
+        else:
+            table = pa.table({name: pa.array(v, None if rows else pa.int64()) for name, v in columns.items()})
         (folder := self.path()).mkdir()
         for part in range(files):
             pq.write_table(

@@ -143,21 +143,23 @@ def a_kill_at_any_step_loses_nothing(spark, database):
 
 def two_runs_may_write_at_once(spark, database):
     """Without a lock, one run begins and ends while the other has written half of a table."""
-    name = f"{database}.overlapping"
+    name, rows = f"{database}.overlapping", 3000
     publish(spark, name, 1)
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.setattr(CatalogTables, "database_folder", lambda tables: None)
         waiting, go_on = Path(folder, "waiting"), Path(folder, "go on")
 
-        @F.udf("long")
-        def night(vertex):
-            while vertex == 2 and not go_on.exists():
+        @F.udf
+        def padding(vertex):  # long enough for the earlier rows to pass every buffer, and reach a file
+            while vertex == rows - 1 and not go_on.exists():
                 waiting.touch()
                 time.sleep(0.05)
-            return 3
+            return f"{vertex:4000}"
 
         def slow_run():
-            vertices = spark.range(1, 3, 1, 2).select("id", night("id").alias("community"))
+            vertices = spark.range(0, rows, 1, 1).select(
+                "id", F.lit(3).alias("community"), padding("id").alias("pad")
+            )
             publish(spark, name, 3, vertices=vertices)
 
         with ThreadPoolExecutor(1) as pool:
@@ -169,7 +171,8 @@ def two_runs_may_write_at_once(spark, database):
             finally:
                 go_on.touch()
             slow.result()
-    assert standing(spark, name) == 3 and nights_kept(spark, name) == [2, 3]
+    assert nights_kept(spark, name) == [2, 3]
+    assert spark.sql(LATEST.format(name=name, table="vertices")).where("community = 3").count() == rows
 
 
 def only_a_tables_current_rows_are_edges(spark, database, lake):

@@ -10,9 +10,10 @@ import pytest
 
 from commdet_spark import detect_communities
 from commdet_spark.cli import main
+from commdet_spark.storage.id_types import as_stored
 
 TRIANGLES = [(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5), (2, 3)]
-UUID = pa.uuid() if hasattr(pa, "uuid") else pa.binary(16)  # before pyarrow 18, it has no type of its own
+UUID = pa.uuid() if hasattr(pa, "uuid") else pa.binary(16)  # before pyarrow 18, only its column is marked
 UUIDS = pa.array([uuid.uuid5(uuid.NAMESPACE_OID, str(vertex)).bytes for vertex in range(6)], UUID)
 
 
@@ -31,9 +32,8 @@ def test_a_result_is_taken_up_again(tmp_path, monkeypatch, capsys, ids, flags):
         return capsys.readouterr().out
 
     monkeypatch.chdir(tmp_path)
-    pq.write_table(
-        pa.table([ids.take(list(end)) for end in zip(*TRIANGLES, strict=True)], ["src", "dst"]), "e"
-    )
+    edges = pa.table([ids.take(list(end)) for end in zip(*TRIANGLES, strict=True)], ["src", "dst"])
+    pq.write_table(as_stored(edges), "e")
     commdet("run e --output first --report", *flags)
     first = pq.read_table("first/vertices")
     assert first["id"].type == ids.type and set(first["id"].to_pylist()) == set(ids.to_pylist())
