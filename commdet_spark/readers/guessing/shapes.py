@@ -121,7 +121,7 @@ def lists_ids(rows: list[list[str]]) -> bool:
         return False
     known = [cell for cell in further if cell in ids]
     if not all(map(is_integer, further)):  # small numbers meet by chance, and words do not
-        return sum(not is_number(cell) for cell in known) * 5 >= len(further)
+        return sum(not is_number(cell) for cell in known) * (20 if len(lengths) > 4 else 5) >= len(further)
     return len(known) * 2 >= len(further) or (len(lengths) > 3 and sum(map(is_integer, ids)) * 2 > len(ids))
 
 
@@ -179,7 +179,7 @@ def _check_is_no_matrix(preview: Preview, names: Sequence[str], has_ends: bool) 
     raise Doubt(
         "The rows are full of numbers, and no two columns stand out as the ends of an edge.",
         preview.rows[0],
-        _IF_MATRIX,
+        *[_IF_MATRIX] * (len(names) > 3 or any(not cell.strip("0.") for row in rows for cell in row)),
         *[_IF_ADJACENCY] * is_list,
         _IF_EDGES,
     )

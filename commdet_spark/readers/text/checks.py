@@ -26,7 +26,8 @@ def check_lengths(preview: Preview, names: list[str] | None, options: InputOptio
     longest = max(preview.rows, key=len, default=[])
     if options.ragged and len(set(map(len, preview.rows))) > 1:
         log.warning("Rows differ in length, and further fields are ignored: %s", shown_row(" ".join(longest)))
-    is_named = names and naming.sure_ends(names) and len(names) >= len(longest)
+    fitting = sum(len(row) <= len(names or ()) for row in preview.rows)
+    is_named = names and naming.sure_ends(names) and fitting * 2 > len(preview.rows)
     if len(longest) < 3 or is_named or (len(longest) == 3 and options.weight == "3"):
         return
     is_ragged = len(set(map(len, preview.rows[1:]))) > 1

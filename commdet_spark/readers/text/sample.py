@@ -93,7 +93,7 @@ def guess_separator(head: bytes, whole: bool, options: InputOptions, role: Role)
     contenders = [sample for sample in samples if shares[sample.separator] >= least or _has_header(sample)]
     if role is Role.VERTICES:  # a list of names is not cut at its spaces
         contenders = [one for one in contenders if one.separator != " " or _has_number_column(one)]
-    elif len(samples) > 1 and samples[-1].separator == " " and _is_cut_within_fields(samples[-1], shares):
+    elif len(samples) > 1 and samples[-1].separator == " " and _is_cut_within_fields(samples, shares):
         contenders = [one for one in contenders if one.separator != " "] or samples[:1]
     if not contenders:
         return "\t"
@@ -109,10 +109,14 @@ def guess_separator(head: bytes, whole: bool, options: InputOptions, role: Role)
     return best.separator
 
 
-def _is_cut_within_fields(spaces: Sample, shares: dict[str, float]) -> bool:
+def _is_cut_within_fields(samples: list[Sample], shares: dict[str, float]) -> bool:
     """Tell spaces that only stand inside ids: they cut the rows unevenly, and other marks are there."""
+    *others, spaces = samples
+    is_uneven = shares[" "] < 0.7
+    if any(_has_spaced_ids(one, r"\d+" if is_uneven else r"\d") for one in others):
+        return True
     marked = [_PUNCTUATED.search(line.text) is not None for line in spaces.body]
-    if shares[" "] < 0.7 and sum(marked) * 2 > len(marked) and not _is_numeric(spaces):
+    if is_uneven and sum(marked) * 2 > len(marked) and not _is_numeric(spaces):
         return True
     return any(marked[:1]) and len(spaces.body[0].cells) != spaces.field_count and 1 in shares.values()
 
@@ -144,21 +148,22 @@ def _is_numeric(sample: Sample) -> bool:
     return sum(is_number(line.cells[0]) and is_number(line.cells[1]) for line in rows) * 2 >= len(rows)
 
 
-def _pattern(cell: str) -> str:
-    return re.sub(r"\d", "0", cell)
+def _has_spaced_ids(sample: Sample, digits: str) -> bool:
+    """Ids such as `+44 7700 900123` show themselves by coming at both ends, or by being written alike."""
+    firsts, seconds = ([line.cells[at] for line in sample.body if line.filled > 1] for at in (0, 1))
+    pairs = zip(firsts, seconds, strict=True)
+    alike = sum(" " in a and re.sub(digits, "0", a) == re.sub(digits, "0", b) for a, b in pairs)
+    shared = sum(" " in cell for cell in set(firsts) & set(seconds))
+    return len(firsts) * 4 > len(sample.body) and (shared * 4 > len(set(firsts)) or alike * 2 > len(firsts))
 
 
 def _likeness(sample: Sample) -> tuple[bool, ...]:
     rows = _regular_rows(sample)
     firsts, seconds = ({line.cells[at] for line in rows} for at in (0, 1))
-    # Ids such as `+44 7700 900123` show themselves by coming at both ends, or by being written alike.
-    alike = sum(" " in line.cells[0] and _pattern(line.cells[0]) == _pattern(line.cells[1]) for line in rows)
-    spaced = sum(" " in cell for cell in firsts & seconds) * 4 > len(firsts) or alike * 2 > len(rows)
     # A separator that is wrong cuts through quotes, or leaves the right one at the end of a field.
     clean = sum(not any(_is_ragged(cell, line) for cell in line.cells) for line in rows)
     return (
         _has_header(sample),
-        spaced,
         _is_numeric(sample),
         clean * 2 > len(rows),
         sample.separator == "\t",
