@@ -57,7 +57,7 @@ def parse_cover(head: Head, pieces: Iterable[bytes], options: InputOptions) -> p
                     {reason: faults.Tally(example, len(set(line_of[bad])))}, can_skip=False
                 )
         present = ~matches(texts, "")
-        ids.append(strings.filter(present))
+        ids.append(strings.filter(pa.array(present)))
         labels.append(lines + line_of[present])
         lines += len(rows)
     strings = pa.concat_arrays(ids)
