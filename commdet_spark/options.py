@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
 from commdet_spark.errors import UserError, suggestion
 
 DRIVER_EDGES = 10_000_000
+AUTO = "auto"
 # What a partition is judged by. The flag --signed stands among those of the input.
 OBJECTIVE_OPTIONS = ("objective", "resolution", "directed", "bipartite", "repeats", "vertex_weight")
 
@@ -21,10 +22,11 @@ def option(
     choices: tuple[str, ...] = (),
     least: float | None = None,
     above: float | None = None,
+    or_auto: bool = False,
 ) -> Any:
     """Declare a dataclass field with what the command line and `check_fields` need to know of it."""
     metadata = {"kind": kind, "help": help, "choices": choices, "least": least, "above": above}
-    return field(default=default, metadata=metadata)
+    return field(default=default, metadata=metadata | {"or_auto": or_auto})
 
 
 def flag(name: str) -> str:
@@ -44,12 +46,16 @@ def check_fields(options: Any) -> None:
         value, rule, name = getattr(options, declared.name), declared.metadata, flag(declared.name)
         if not rule or (value is None and declared.default is None):
             continue
+        if rule.get("or_auto") and isinstance(value, str) and value == AUTO:
+            continue
         kind = rule["kind"]
         accepted, wanted = {int: (Integral, "a whole number"), float: (Real, "a number")}.get(
             kind, (kind, f"a {kind.__name__}")
         )
         if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
-            raise UserError(f"{name} takes {wanted}, not {value!r}.")
+            raise UserError(
+                f"{name} takes {wanted}{' or auto' if rule.get('or_auto') else ''}, not {value!r}."
+            )
         if kind in (int, float):
             object.__setattr__(options, declared.name, value := kind(value))
         if kind is float and not math.isfinite(value):
@@ -68,11 +74,13 @@ class Options:
 
     algorithm: str = option("tl", str, "tl, louvain or leiden at any size, or a small-graph method")
     objective: str = option("modularity", str, "what is maximised", choices=("modularity", "cpm"))
-    resolution: float = option(
+    resolution: float = option(  # or AUTO, until the pipeline has put a number in its place
         None,
         float,
-        "higher gives smaller communities; for modularity 1 by default, for cpm the density to exceed",
+        "higher gives smaller communities; for modularity 1 by default, for cpm the density to exceed; "
+        "auto chooses it from the graph",
         least=0,
+        or_auto=True,
     )
     directed: bool = option(False, bool, "an edge leads from its source to its target")
     bipartite: bool = option(False, bool, "the two columns are separate sets of ids, as buyers and products")
@@ -94,6 +102,15 @@ class Options:
     )
     split_above: int | None = option(
         None, int, "cluster each larger community again, until none is left", least=1
+    )
+    scales: bool = option(
+        False, bool, "make the hierarchy a ladder of distinct scales, finer and coarser than the communities"
+    )
+    overlap: bool = option(
+        False, bool, "put a vertex in every community to which it has more links than chance explains"
+    )
+    roles: bool = option(
+        False, bool, "say who leads each community, who bridges several, and who is at the rim"
     )
     ensemble: int | None = option(
         None, int, "breed the best partition from this many runs, and add each vertex's confidence", least=2
@@ -139,12 +156,27 @@ class Options:
         if self.resolution is None and self.objective == "cpm":
             raise UserError(
                 "--objective cpm needs --resolution: the density that a community must exceed, as 0.05.\n"
-                "`commdet sweep --objective cpm` shows what each value gives."
+                "--resolution auto chooses one, and `commdet sweep --objective cpm` shows what each gives."
             )
         if self.resolution is None:
             object.__setattr__(self, "resolution", 1.0)
         if self.resolution == 0 and self.objective != "cpm":
             raise UserError("--resolution must be above 0, not 0.0.")
+
+    @property
+    def chooses_resolution(self) -> bool:
+        return isinstance(self.resolution, str)
+
+    def at(self, resolution: float | None) -> "Options":
+        """Return these options at a resolution, or as they are if none is given."""
+        return self if resolution is None else replace(self, resolution=resolution)
+
+    def need_a_resolution(self, command: str) -> None:
+        if self.chooses_resolution:
+            raise UserError(
+                f"`commdet {command}` needs a number for --resolution.\n"
+                "`commdet run --resolution auto` chooses one, which its summary shows."
+            )
 
     @property
     def modularity_resolution(self) -> float:

@@ -43,6 +43,7 @@ PLAIN_RUNS = (
     "weighted.parquet --objective cpm --resolution 0.1",
     "weighted.parquet --min-community-size 12 --max-community-size 30",
     "weighted.parquet --split-above 6",
+    "weighted.parquet --resolution auto --scales --overlap --roles",
     "weighted.parquet --ensemble 2 --passes 1",
     "weighted.parquet --previous before",
     "weighted.parquet --initial labels.csv",
@@ -51,6 +52,7 @@ PLAIN_RUNS = (
 RUNS_OF_OTHER_KINDS = (
     *(f"{ids}.parquet {kind}" for ids in IDS for kind in ("--directed", "--bipartite")),
     "weighted.parquet --directed --groups 3",
+    "weighted.parquet --directed --resolution auto --scales",
     "signed.parquet --signed",
     "signed.parquet --signed --directed",
     "signed.parquet --signed --directed --min-community-size 12 --max-community-size 30",

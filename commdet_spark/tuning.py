@@ -121,6 +121,27 @@ class Tuning:
     # The neighbours that they name in one round, all together, beyond one each. The driver holds them.
     most_wishes: int = 1_000_000
 
+    # --- The scale. Lengths of descriptions are compared as shares of what the shorter one saves.
+
+    # Bounds the runs of --resolution auto, which mostly needs five to seven.
+    most_resolutions_tried: int = 12
+    # On a costly graph it stops at two resolutions whose communities, and lengths, are this much alike.
+    negligibly_shorter: float = 0.01
+    # Communities look merged if a finer level is so much shorter, and fits at least so high a resolution.
+    clearly_shorter: float = 0.05
+    merged_above: float = 2
+    # Of --scales: its levels, and how many of them coarser ones may take if the finer need the room.
+    most_scales: int = 12
+    coarse_scales: int = 3
+    # Its coarser levels are sought at resolutions that fall by the root of 2, so many times at most.
+    most_coarsenings: int = 40
+    # A group with this share of the edges is the whole graph, which says nothing.
+    whole_graph: float = 0.9
+    # Its finest levels are groups of these densities or more. At that scale modularity would expel the hubs.
+    densities: tuple[float, ...] = (0.25, 0.5)
+    # The searches for its finer levels on a costly graph.
+    costly_rungs: int = 5
+
     # --- Going on from an earlier result
 
     # Keeps communities stable: moving 1% of the vertices must raise Q by 0.0005.

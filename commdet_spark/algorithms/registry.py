@@ -43,6 +43,7 @@ def _multilevel(name: str, run: Callable[..., Partition], *takes: str) -> Method
         accepts=frozenset(
             {"resolution", "passes", "groups", "ensemble", "objective", "directed", "bipartite", "signed"}
             | {"vertex_weight", "max_community_size", "min_community_size", "split_above"}
+            | {"scales", "overlap"}
         ),
         random=True,
         runs_on="shards",
@@ -81,6 +82,10 @@ def check_options(options: Options) -> None:
             raise UserError(
                 f"{flag(field.name)} does not apply to {options.algorithm}. It is for: {', '.join(takers)}."
             )
+    if options.chooses_resolution and "objective" not in METHODS[options.algorithm].takes:
+        raise UserError(
+            f"--resolution auto does not apply to {options.algorithm}. It is for: tl, louvain, leiden."
+        )
     check_combinations(options, given(options))
 
 

@@ -52,6 +52,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "statistics",
         "statistics_engine",
         "blocks_engine",
+        "scales",
+        "overlap",
+        "roles",
     }
     add_option_flags(parser.add_argument_group("methods"), Options, only=applying)
     add_judging_flags(parser)
@@ -59,6 +62,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> None:
     options, reading = options_from(args, Options), options_from(args, InputOptions)
+    options.need_a_resolution("compare")
     if args.seeds < 1:
         raise UserError(f"--seeds must be at least 1, not {args.seeds}.")
     names = (

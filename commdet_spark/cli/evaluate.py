@@ -30,6 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> None:
     options, reading = options_from(args, Options), options_from(args, InputOptions)
+    options.need_a_resolution("evaluate")
     check_problem(options)
     with session_from(args) as spark:
         communities, truth = (

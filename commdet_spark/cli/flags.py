@@ -1,6 +1,6 @@
 """The flags that several commands have."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from commdet_spark.cli.sessions import add_spark_flags as add_spark_flags
 from commdet_spark.cli.status_file import add_status_flags
-from commdet_spark.options import flag
+from commdet_spark.options import AUTO, flag
 from commdet_spark.progress import end_progress
 from commdet_spark.report.summary import summary_text
 from commdet_spark.storage.filesystem import shown
@@ -39,9 +39,17 @@ def add_option_flags(parser: Any, options: type, only: Collection[str] | None = 
         if field.default not in (None, ()):
             how["help"] += f" (default: {field.default})"
         how |= {"action": "append"} if kind is tuple else {"type": kind}
-        parser.add_argument(
-            flag(field.name), metavar="|".join(choices) or _PLACEHOLDERS.get(kind, "TEXT"), **how
-        )
+        how["metavar"] = "|".join(choices) or _PLACEHOLDERS.get(kind, "TEXT")
+        if field.metadata.get("or_auto"):
+            how |= {"type": _number_or_auto, "metavar": f"{how['metavar']}|{AUTO}"}
+        parser.add_argument(flag(field.name), **how)
+
+
+def _number_or_auto(text: str) -> float | str:
+    try:
+        return text if text == AUTO else float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is neither a number nor {AUTO}") from None
 
 
 def options_from(args: Namespace, options: type[T]) -> T:

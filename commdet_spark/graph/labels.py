@@ -14,6 +14,10 @@ MOST_LABELS = np.iinfo(np.int32).max
 Level: TypeAlias = Ints | Callable[[], Ints]
 
 
+def labels_of(level: Level) -> Ints:
+    return level() if callable(level) else level
+
+
 def count_of(labels: Ints) -> int:
     """Return how many labels there are, given that they run from 0 without gaps."""
     return int(labels.max(initial=-1)) + 1
@@ -67,7 +71,7 @@ def nested_levels(
     """Cut each level along the next coarser one. Levels that add nothing go; the last is `communities`."""
     nested, coarser_count = [for_kernels(communities, np.int32)], count_of(communities)
     for level in reversed(levels):
-        level = level() if callable(level) else level
+        level = labels_of(level)
         level = cut_to_nest(for_kernels(level, np.int32), count_of(level), nested[-1])
         if coarser_count < (count := count_of(level)) < len(level):
             nested.append(keep(_by_falling_size(level)))

@@ -37,6 +37,8 @@ class Partition:
     parents: list[Ints] = field(default_factory=list)
     # From --ensemble: for each vertex, how sure its place is, from 0 to 1.
     confidence: Floats | None = None
+    # From --resolution auto: the one that was chosen.
+    resolution: float | None = None
 
     def memberships_under(self, labels: Ints) -> Memberships | None:
         """Return the method's own overlaps, in terms of another numbering of the same communities."""

@@ -111,6 +111,13 @@ class ShardedGraph(Graph):
     def gather(self) -> LocalGraph:
         return LocalGraph(*joined_ranges(self.engine.run(self.parts, next)))
 
+    def placed(self) -> Graph:
+        """Return this graph or, if it fits the driver, release it and return its copy there."""
+        if self.edge_count > self.layout.driver_edges:
+            return self
+        with self:
+            return self.gather()
+
     def release(self) -> None:
         self.parts.release()
 
@@ -121,11 +128,7 @@ def graph_of(engine: Engine, arcs: Parts, layout: Layout, sample: EdgeSample) ->
         if sample.most_edges < layout.driver_edges:
             return built_on_driver(engine, arcs)
         parts, figures = engine.store(arcs, _build)
-    graph = ShardedGraph(engine, parts, layout, figures)
-    if graph.edge_count > layout.driver_edges:
-        return graph
-    with graph:
-        return graph.gather()
+    return ShardedGraph(engine, parts, layout, figures).placed()
 
 
 def _build(values: Iterator[Any], emit: Emit) -> Figures:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from commdet_spark.graph.graph import Graph, LocalGraph
 from commdet_spark.graph.sharded import ShardedGraph
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.csr import NO_INTS, UNWEIGHTED, Shard
-from commdet_spark.kernels.views import fold_directions, positive_edges, signed_strengths
+from commdet_spark.kernels.views import edges_within_groups, fold_directions, positive_edges, signed_strengths
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,12 @@ class Views:
         return strengths.reshape(-1, directions, 2)
 
 
+def within_groups(graph: Graph, labels: Ints) -> Graph:
+    """Return the graph without its edges between groups. It needs no shuffle. Release it after use."""
+    within = _changed(graph, partial(_only_within, labels))
+    return within.placed() if isinstance(within, ShardedGraph) else within
+
+
 def _changed(graph: Graph, change: Callable[[Stored], Stored]) -> Graph:
     if isinstance(graph, ShardedGraph):
         return graph.changed(change)
@@ -73,6 +79,10 @@ def _folded(stored: Stored) -> Stored:
 
 def _unweighted(stored: Stored) -> Stored:
     return Stored(stored.shard._replace(weights=UNWEIGHTED), stored.loops)
+
+
+def _only_within(labels: Ints, stored: Stored) -> Stored:
+    return Stored(edges_within_groups(stored.shard, labels), stored.loops)
 
 
 def _only_positive(stored: Stored) -> Stored:

@@ -1,9 +1,9 @@
-"""A shard seen without its direction, or by the sign of its weights."""
+"""A shard seen without its direction, by the sign of its weights, or within groups."""
 
 import numpy as np
 
 from commdet_spark.kernels.arrays import Floats, Ints
-from commdet_spark.kernels.csr import Shard
+from commdet_spark.kernels.csr import Shard, label_at
 from commdet_spark.kernels.jit import kernel
 
 PAST_ALL = 1 << 31
@@ -39,6 +39,20 @@ def fold_directions(doubled: Shard) -> tuple[Shard, Floats]:
                 count += 1
         starts[row + 1] = count
     return Shard(first // 2, starts, neighbours[:count], sums[:count]), loops
+
+
+@kernel
+def edges_within_groups(shard: Shard, labels: Ints) -> Shard:
+    first, indptr, indices, weights = shard
+    starts, neighbours, kept, count = np.zeros_like(indptr), np.empty_like(indices), np.empty_like(weights), 0
+    for row in range(len(indptr) - 1):
+        for arc in range(indptr[row], indptr[row + 1]):
+            neighbours[count] = indices[arc]
+            if len(weights):
+                kept[count] = weights[arc]
+            count += label_at(indices, labels, arc) == labels[first + row]
+        starts[row + 1] = count
+    return Shard(first, starts, neighbours[:count].copy(), kept[:count].copy())
 
 
 @kernel

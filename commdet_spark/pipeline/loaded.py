@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from commdet_spark.engine.base import Engine, Inputs, Parts
 from commdet_spark.graph.graph import Graph
@@ -15,8 +16,9 @@ from commdet_spark.graph.ingest import Packed
 from commdet_spark.graph.layout import Layout
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.graph.views import Views
-from commdet_spark.kernels.arrays import Floats
+from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.options import Options
+from commdet_spark.readers import restore_ids
 from commdet_spark.readers.guessing.record import Record, current_record, doubted
 
 
@@ -41,6 +43,10 @@ class LoadedGraph:
     @property
     def edge_count(self) -> int:
         return edges_and_loops(self.graph)
+
+    def ids_of(self, vertices: Ints) -> pa.Array:
+        """Return some vertices' ids, in the input's own type."""
+        return restore_ids(self.vertices.ranges.take(vertices), self.description)
 
     def weigh(self, sizes: Floats) -> None:
         """Give the vertices weights. NaN stands for none."""

@@ -13,6 +13,7 @@ from commdet_spark.graph.labels import count_of
 from commdet_spark.graph.sides import SIDES
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.options import Options
+from commdet_spark.pipeline.hierarchy import Hierarchy
 from commdet_spark.pipeline.loaded import LoadedGraph
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.pipeline.vertex_tables import clustering_of
@@ -93,15 +94,16 @@ def inferred_figures(record: Record) -> dict[str, Any]:
     return {"guesses": record.guesses, "doubts": record.doubts}
 
 
-def community_figures(scores: Scores, levels: list[Ints], community_level: int) -> dict[str, Any]:
+def community_figures(scores: Scores, hierarchy: Hierarchy) -> dict[str, Any]:
     return {
         "communities": len(scores.size),
         "modularity": scores.modularity,
         "performance": scores.performance,
         "coverage": scores.coverage,
         "largest_communities": scores.size[:10].tolist(),
-        "levels": [count_of(level) for level in levels],
-        "community_level": community_level,
+        "levels": [count_of(level) for level in hierarchy.levels],
+        "community_level": hierarchy.community_level,
+        "unsplit_level": hierarchy.unsplit_level,
     }
 
 

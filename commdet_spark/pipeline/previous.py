@@ -43,6 +43,11 @@ class Previous:
     def seed(self) -> int:
         return int(self._stored.manifest["options"]["seed"])
 
+    @property
+    def resolution(self) -> float:
+        manifest = self._stored.manifest
+        return float(manifest.get("resolution", manifest["options"]["resolution"]))
+
     def is_unchanged(self, fingerprint: str, options: Options, known_labels: str | None) -> bool:
         manifest, now = self._stored.manifest, asdict(options)
         then = asdict(Options()) | manifest["options"]  # an earlier release had fewer
@@ -57,7 +62,7 @@ class Previous:
     def splits(self, earlier: Earlier, vertices: Vertices) -> list[Earlier]:
         """Return the partition before --split-above cut it, and ever finer ones down to `earlier`."""
         manifest = self._stored.manifest
-        top = len(manifest["levels"]) - 1
+        top = manifest.get("unsplit_level", len(manifest["levels"]) - 1)
         if not (above := range(top, manifest.get("community_level", top), -1)):
             return [earlier]
         rows = self._rows("hierarchy", "levels", vertices)

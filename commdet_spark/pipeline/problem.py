@@ -1,30 +1,44 @@
 """From a loaded graph to a partition: the objective, the method, and the rules on the result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from commdet_spark.algorithms.combinations import check_combinations, given
-from commdet_spark.algorithms.connectivity.blocks import Blocks
+from commdet_spark.algorithms.connectivity.blocks import Blocks, find_blocks
 from commdet_spark.algorithms.connectivity.connected import connected_pieces
 from commdet_spark.algorithms.multilevel.continuity import WarmStart
 from commdet_spark.algorithms.postprocess.sizes import SizeRules
 from commdet_spark.algorithms.registry import METHODS, check_options, find_partition
+from commdet_spark.algorithms.scales.choice import Gauge, choose_resolution, typeable
 from commdet_spark.algorithms.size_limits import least_size, most_size
 from commdet_spark.errors import UserError
-from commdet_spark.graph.labels import compacted, count_of
-from commdet_spark.graph.partition import Partition
+from commdet_spark.explain.overlap import significant_memberships
+from commdet_spark.graph.labels import Level, compacted, count_of
+from commdet_spark.graph.partition import Memberships, Partition
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.csr import NO_INTS
 from commdet_spark.options import Options, flag
 from commdet_spark.pipeline.graph_stages import label_propagation
 from commdet_spark.pipeline.known_labels import Fixed
 from commdet_spark.pipeline.loaded import LoadedGraph
+from commdet_spark.quality.description_length import PlantedModel
 from commdet_spark.quality.evaluation import Figures, partition_figures
 from commdet_spark.quality.objective import Modularity, Objective
 from commdet_spark.quality.objectives import make_objective
+
+_RULES = (
+    "groups",
+    "max_community_size",
+    "min_community_size",
+    "split_above",
+    "ensemble",
+    "postprocess",
+    "core_distance",
+)
 
 
 def check_problem(options: Options, initial: bool = False, fixed: bool = False) -> None:
@@ -41,6 +55,18 @@ def objective_for(loaded: LoadedGraph, options: Options, within: Ints = NO_INTS)
     return make_objective(loaded.views, loaded.vertices, options, within)
 
 
+def objective_at(loaded: LoadedGraph, options: Options, resolution: float) -> Objective:
+    return objective_for(loaded, options.at(resolution))
+
+
+def gauge_for(loaded: LoadedGraph, options: Options) -> Gauge:
+    """Negative edges play no part in judging a scale."""
+    model = PlantedModel.of(loaded.views, loaded.vertices)
+    if options.objective == "modularity" and loaded.views.positive is not loaded.views.graph:
+        return Gauge(model, Modularity.of(model.graph))
+    return Gauge(model, objective_at(loaded, options, 1.0))
+
+
 def solve(
     loaded: LoadedGraph,
     options: Options,
@@ -52,6 +78,8 @@ def solve(
 ) -> Partition:
     """Find the communities. `splits` are what --split-above made of the same graph before, coarsest first."""
     method, views = METHODS[options.algorithm], loaded.views
+    if options.chooses_resolution:
+        return _solve_at_chosen_resolution(loaded, options, blocks, start, fixed)
     if "objective" not in method.takes:
         propagate = label_propagation(loaded.engine.spark, scratch)
         return find_partition(views.positive, options, blocks, start, propagate_labels=propagate)
@@ -73,6 +101,45 @@ def solve(
         return found
     rules = SizeRules(views, options, objective, method.run, loaded.vertices.weights, labels)
     return rules.apply(found, splits)
+
+
+def _solve_at_chosen_resolution(
+    loaded: LoadedGraph, options: Options, blocks: Blocks | None, start: WarmStart | None, fixed: Fixed | None
+) -> Partition:
+    """The choice follows from the graph alone, whatever rules and labels the result must keep."""
+    if blocks is None and "blocks" in METHODS[options.algorithm].takes:
+        blocks = find_blocks(loaded.views.positive)
+    unset: dict[str, Any] = dict.fromkeys(_RULES + ("vertex_weight",) * (options.objective != "cpm"))
+    plain = replace(options, **unset)
+    chosen = choose_resolution(gauge_for(loaded, options), lambda at: solve(loaded, plain.at(at), blocks))
+    if plain == options and not (start or fixed):
+        return chosen
+    found = solve(loaded, options.at(chosen.resolution), blocks, start, fixed)
+    details = found.details | {"auto_resolution": chosen.details["auto_resolution"]}
+    return replace(found, details=details, resolution=chosen.resolution)
+
+
+def overlaps_of(
+    loaded: LoadedGraph, options: Options, partition: Partition, labels: Ints
+) -> Memberships | None:
+    """Return those of --overlap, or else the method's own."""
+    if options.overlap:
+        return significant_memberships(loaded.views.positive, labels, loaded.vertices.source_count)
+    return partition.memberships_under(labels)
+
+
+def advice(loaded: LoadedGraph, options: Options, labels: Ints, finer: Sequence[Level]) -> list[str]:
+    """Say so if communities of the default scale look merged. It takes one step, for a sample of arcs."""
+    if given(options) & {"objective", "resolution", *_RULES} - {"ensemble"}:
+        return []
+    if "objective" not in METHODS[options.algorithm].takes:
+        return []
+    if not (groups := gauge_for(loaded, options).hidden_groups(labels, finer)):
+        return []
+    return [
+        f"The communities look merged: about {typeable(groups):,.0f} smaller groups fit the graph better. "
+        "--resolution auto finds the scale that fits best, and --scales keeps every scale."
+    ]
 
 
 def quality_figures(loaded: LoadedGraph, options: Options, labels: Ints, modularity: float) -> dict[str, Any]:
@@ -123,5 +190,11 @@ def _check_fixed_fit(fixed: Fixed, sizes: Floats, options: Options) -> None:
 
 
 def doubts(details: dict[str, Any]) -> list[str]:
-    """Return the warning of an ensemble whose runs agree on next to nothing."""
-    return [warning] if (warning := details.get("ensemble", {}).get("warning")) else []
+    """Warn where an ensemble's runs agree on next to nothing, or no resolution gives real groups."""
+    warnings = [warning] if (warning := details.get("ensemble", {}).get("warning")) else []
+    if not details.get("auto_resolution", {}).get("significant", True):
+        warnings.append(
+            "--resolution auto found no groups that describe the graph better than chance does, so it "
+            "kept the usual scale. The graph may be too small to tell, or have no communities."
+        )
+    return warnings

@@ -12,6 +12,7 @@ import pyarrow as pa
 from commdet_spark.algorithms.multilevel.collapsing import collapse
 from commdet_spark.algorithms.multilevel.continuity import match_communities
 from commdet_spark.engine.tables import PartTable
+from commdet_spark.explain.roles import find_roles
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import count_of, ranks
 from commdet_spark.kernels.arrays import Ints
@@ -30,7 +31,7 @@ from commdet_spark.pipeline.manifest import (
     triangle_figures,
 )
 from commdet_spark.pipeline.previous import Previous
-from commdet_spark.pipeline.problem import broken_rules, doubts, quality_figures
+from commdet_spark.pipeline.problem import advice, broken_rules, doubts, quality_figures
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.quality.scores import score
 from commdet_spark.readers import REJECTED, restore_ids
@@ -84,6 +85,8 @@ def find_communities(
         columns = vertex_tables.statistics_columns(graph, triangles) | vertex_tables.cut_columns(blocks)
         figures, made = _describe(loaded, found, community_ids, columns, options, known)
         made["community_edges"] = _community_edges(graph, found.labels, community_ids, resources)
+        if options.scales or options.split_above:
+            made["groups"] = tables.groups_table(loaded, found.hierarchy, community_ids)
         made["blocks"] = vertex_tables.blocks_table(loaded, blocks)
         if store_edges or graph.edge_count <= EDGES_STORED:
             ids = restore_ids(loaded.vertices.ids, loaded.description)
@@ -109,15 +112,18 @@ def _describe(
     options: Options,
     known: KnownLabels,
 ) -> tables.FiguresAndTables:
-    labels = found.labels
+    labels, hierarchy = found.labels, found.hierarchy
+    advised = advice(loaded, options, labels, hierarchy.levels[: hierarchy.community_level])
+    options = options.at(found.resolution)
     scores = score(loaded.views.positive, labels, options.modularity_resolution)
     warnings = [*known.warnings, *broken_rules(loaded, options, labels, scores.boundary_weight, known.fixed)]
     warnings += doubts(found.details)
     for warning in warnings:
         log.warning("%s", warning)
-    figures = graph_figures(loaded, options) | community_figures(scores, found.levels, found.community_level)
+    figures = graph_figures(loaded, options) | community_figures(scores, hierarchy)
     figures |= quality_figures(loaded, options, labels, scores.modularity)
     figures |= {"method": found.details, "warnings": [*loaded.warnings, *warnings]}
+    figures |= {"resolution": found.resolution, "advice": advised}
 
     more: dict[str, Any] = {}
     if known.fixed:
@@ -125,12 +131,18 @@ def _describe(
     if found.confidence is not None:
         columns = {**columns, "confidence": found.confidence}
         more["confidence"] = np.bincount(labels, found.confidence) / scores.size
+    if options.overlap:
+        figures["overlapping_vertices"] = int(np.count_nonzero(np.diff(found.overlaps.vertex, prepend=-1)))
+    if options.roles:
+        roles = find_roles(loaded.views.positive, labels, loaded.vertices.source_count)
+        columns = columns | roles.columns()
+        more |= roles.leader_columns(loaded.ids_of)
     community = partial(vertex_tables.looked_up, community_ids, labels)
     return figures, {
         "vertices": vertex_tables.vertices_table(loaded, community=community, **columns),
         "communities": tables.communities_table(loaded, community_ids, labels, scores, **more),
         "hierarchy": vertex_tables.hierarchy_table(
-            loaded, found.levels, found.community_level, community_ids
+            loaded, hierarchy.levels, hierarchy.community_level, community_ids
         ),
         "memberships": vertex_tables.memberships_table(loaded, community_ids, labels, found.overlaps),
     }

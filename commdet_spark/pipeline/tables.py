@@ -1,8 +1,9 @@
-"""The tables of communities, and of edges."""
+"""The tables of communities, of the groups at other levels, and of edges."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -12,13 +13,14 @@ from commdet_spark.algorithms.multilevel.continuity import NONE, Changes
 from commdet_spark.engine.base import Pieces
 from commdet_spark.engine.tables import PartTable
 from commdet_spark.graph.graph import Graph
+from commdet_spark.graph.labels import count_of
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.csr import Shard, upper_edges
 from commdet_spark.kernels.grouping import highest_of_each
+from commdet_spark.pipeline.hierarchy import Hierarchy
 from commdet_spark.pipeline.loaded import LoadedGraph
 from commdet_spark.pipeline.pieces import in_pieces, table_of
-from commdet_spark.quality.scores import Scores
-from commdet_spark.readers import restore_ids
+from commdet_spark.quality.scores import Scores, score
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -42,7 +44,31 @@ def communities_table(
         **({"hub_side": vertices.sides_of(hubs)} if vertices.two_sided else {}),
         **more,
     }
-    return in_pieces(table_of(columns), hub=restore_ids(vertices.ranges.take(hubs), loaded.description))
+    return in_pieces(table_of(columns), hub=loaded.ids_of(hubs))
+
+
+def groups_table(loaded: LoadedGraph, hierarchy: Hierarchy, community_ids: Ints) -> Table:
+    """Describe each group of each level."""
+    vertices, levels = loaded.vertices, hierarchy.levels
+    names = [community_ids if level is hierarchy.labels else np.arange(count_of(level)) for level in levels]
+    described = []
+    for at, (labels, resolution) in enumerate(zip(levels, hierarchy.resolutions, strict=True)):
+        scores, count = score(loaded.views.positive, labels), len(names[at])
+        hubs = highest_of_each(labels, count, loaded.graph.degree)
+        is_top = at + 1 == len(levels)
+        columns = {
+            "level": np.full(count, at),
+            "group": names[at],
+            "parent": pa.nulls(count, pa.int64()) if is_top else names[at + 1][levels[at + 1][hubs]],
+            "size": scores.size,
+            "hub": np.arange(count),
+            **({"hub_side": vertices.sides_of(hubs)} if vertices.two_sided else {}),
+            "internal_weight": scores.internal_weight,
+            "conductance": scores.conductance,
+            "resolution": pa.repeat(pa.scalar(resolution, pa.float64()), count),
+        }
+        described.append(in_pieces(table_of(columns), hub=loaded.ids_of(hubs)))
+    return chain.from_iterable(described)
 
 
 def changes_table(changes: Changes) -> Table:

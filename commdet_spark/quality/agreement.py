@@ -11,6 +11,8 @@ from commdet_spark.graph.labels import compacted
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.kernels.matching import FREE, heaviest_matching
 
+SAME_AGREEMENT = 0.9  # from this adjusted Rand index, two partitions are much the same
+
 
 class Overlaps(NamedTuple):
     """How many vertices each found community, a row, shares with each true one, a column."""
@@ -51,6 +53,10 @@ def adjusted_rand_index(shared: Overlaps) -> float:
         int((sizes * (sizes - 1) // 2).sum())
         for sizes in (shared.table.data, shared.found_size, shared.true_size, shared.found_size.sum())
     )
+    return adjusted_rand_of_pairs(in_both, in_found, in_truth, pairs)
+
+
+def adjusted_rand_of_pairs(in_both: int, in_found: int, in_truth: int, pairs: int) -> float:
     room = pairs * (in_found + in_truth) - 2 * in_found * in_truth
     return 2 * (pairs * in_both - in_found * in_truth) / room if room else 1.0
 

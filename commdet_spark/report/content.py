@@ -30,7 +30,7 @@ LONGEST_TEXT = 120
 _FIGURES = (
     "vertices", "edges", "communities", "modularity", "coverage", "performance", "blocks", "cut_vertices",
     "largest_block", "components", "triangles", "average_clustering", "cleaning", "stages", "previous",
-    "quality", "directed", "bipartite", "signed", "sides",
+    "quality", "directed", "bipartite", "signed", "sides", "resolution", "community_level", "unsplit_level",
 )  # fmt: skip
 _OF_A_VERTEX = ("id", "side", "community", "degree", "confidence")
 _ONLY_FOR_RANKING = ("group", "doubt")

@@ -19,7 +19,7 @@ def summary_text(manifest: Manifest) -> str:
     lines = []
     for name, text in rows:
         wrapped = [text]
-        if name == "Warning":
+        if name in ("Warning", "Advice"):
             wrapped = textwrap.wrap(text, LINE_WIDTH - width, break_long_words=False, break_on_hyphens=False)
         lines += [f"{'' if number else name:<{width}}  {line}" for number, line in enumerate(wrapped)]
     return "\n".join(lines)
@@ -77,6 +77,7 @@ def _rows(manifest: Manifest) -> Iterator[Row]:
     if previous := manifest.get("previous"):
         yield from _change_rows(previous)
     yield from (("Warning", warning) for warning in manifest.get("warnings") or [])
+    yield from (("Advice", advice) for advice in manifest.get("advice") or [])
 
 
 def _community_rows(manifest: Manifest) -> Iterator[Row]:
@@ -84,6 +85,16 @@ def _community_rows(manifest: Manifest) -> Iterator[Row]:
     if algorithm := manifest.get("options", {}).get("algorithm"):
         found += f", by {algorithm}"
     yield "Communities", found
+    if manifest.get("options", {}).get("resolution") == "auto":
+        yield "Resolution", f"{manifest['resolution']:g}, chosen from the graph"
+    if "groups" in manifest.get("tables", ()):
+        counts = (
+            f"[{count:,}]" if at == manifest["community_level"] else f"{count:,}"
+            for at, count in enumerate(manifest["levels"])
+        )
+        yield "Levels", "  ".join(counts) + " groups"
+    if (overlapping := manifest.get("overlapping_vertices")) is not None:
+        yield "Overlap", f"{_counted(overlapping, 'vertex')} in several communities"
     if sizes := manifest.get("largest_communities"):
         every = len(sizes) == manifest["communities"]
         yield "Sizes" if every else "Largest", "  ".join(f"{size:,}" for size in sizes)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from commdet_spark.engine.base import Engine
 from commdet_spark.engine.machine import machine_memory
 from commdet_spark.engine.threads import ThreadEngine
-from commdet_spark.errors import UserError
+from commdet_spark.errors import UserError, require_unix
 from commdet_spark.redaction import redact
 from commdet_spark.spark.runtime.cluster import cluster_cores, is_classic, is_local
 
@@ -35,6 +35,7 @@ def engine_for(
     `scratch` is a folder of the output, which executors may be able to write to. `scratch_schema`, a schema
     of the catalog for working tables, is used in its place.
     """
+    require_unix()
     room = machine_memory() * STEP_SHARE
     if spark is None:
         if chosen == "spark":

@@ -35,6 +35,7 @@ def test_on_windows_what_cannot_work_names_wsl(tmp_path):
     commands = [
         ["run", karate, "--output", "out"],
         ["run", karate, "--output", "out", "--no-spark"],
+        ["compare", karate, "--no-spark"],
         ["run", karate, "--output", "out", "--remote", "sc://127.0.0.1:1"],
     ]
     code, said = processes.run(

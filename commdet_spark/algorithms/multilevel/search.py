@@ -116,6 +116,11 @@ class Search:
         passes = 0 if len(self.attributes.move_penalty) else TUNING.default_passes
         return self.finish(found, default_passes=passes)
 
+    def quickly(self, leiden: bool) -> Ints:
+        """Return connected communities from one run, with no passes unless the options ask for some."""
+        found = optimise_levels(self.graph, self.attributes, replace(self.how, leiden=leiden))
+        return self.finish(found, default_passes=0).labels
+
     def finish(
         self,
         found: Dendrogram,

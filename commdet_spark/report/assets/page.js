@@ -5,7 +5,7 @@ function lead() {
   return (
     `${communityCount(figures.communities)} among ${vertexCount(figures.vertices)}, ` +
     `found by ${options.algorithm}${data.objective ? ` under ${data.objective}` : ""} ` +
-    `at resolution ${Number(options.resolution)} with seed ${options.seed}.`
+    `at resolution ${figures.resolution ?? Number(options.resolution)} with seed ${options.seed}.`
   );
 }
 

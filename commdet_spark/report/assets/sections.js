@@ -155,16 +155,19 @@ function hierarchySection() {
   const result = data.levels.find((level) => level.above_communities === 0);
   const row = (level, depth) => {
     const above = level.above_communities;
-    const name = above > 0 ? "Before splitting" : above ? `Level ${data.levels.length - depth}` : "Result";
+    const split = above > 0 && above <= (figures.unsplit_level ?? Infinity) - figures.community_level;
+    const name = split ? "Before splitting" : above ? `Level ${data.levels.length - depth}` : "Result";
     const piece = (part) =>
       html("div", {
         class: "piece",
         style: span(part),
         onclick: () => selection.listed.has(part.community) && showInPanel(part.community),
         ...tooltip(() => [
-          above > 0
+          split
             ? "Before --split-above"
-            : `${above ? "Part of community" : "Community"} ${part.community}`,
+            : above > 0
+              ? "Several communities"
+              : `${above ? "Part of community" : "Community"} ${part.community}`,
           vertexCount(part.size),
         ]),
       });

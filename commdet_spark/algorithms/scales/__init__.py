@@ -1,0 +1,1 @@
+"""The scale of communities: choosing one resolution, and a ladder of many."""
