@@ -128,7 +128,8 @@ class Tuning:
     # On a costly graph it stops at two resolutions whose communities, and lengths, are this much alike.
     negligibly_shorter: float = 0.01
     # Communities look merged if a finer level is so much shorter, and fits at least so high a resolution.
-    clearly_shorter: float = 0.05
+    # The first levels of a ring of cliques, themselves partly merged, are 3% to 7% shorter.
+    clearly_shorter: float = 0.02
     merged_above: float = 2
     # Of --scales: its levels, and how many of them coarser ones may take if the finer need the room.
     most_scales: int = 12

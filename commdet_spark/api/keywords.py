@@ -13,7 +13,7 @@ class MethodKeywords(TypedDict, total=False):
 
     algorithm: str
     objective: Literal["modularity", "cpm"]
-    resolution: float
+    resolution: float | Literal["auto"]
     directed: bool
     bipartite: bool
     signed: bool
@@ -25,6 +25,9 @@ class MethodKeywords(TypedDict, total=False):
     max_community_size: int | None
     min_community_size: int | None
     split_above: int | None
+    scales: bool
+    overlap: bool
+    roles: bool
     ensemble: int | None
     postprocess: Literal["indirect", "distance", "centre"] | None
     core_distance: Literal["nearest", "mean"] | None

@@ -15,15 +15,17 @@ from commdet_spark.api.labels import ArrowTable, doubt_stand_ins, label_columns
 from commdet_spark.engine.base import Splits
 from commdet_spark.engine.threads import ThreadEngine
 from commdet_spark.errors import UserError
+from commdet_spark.explain.roles import find_roles
 from commdet_spark.graph.chunks import CHUNK_ROWS
 from commdet_spark.graph.labels import by_falling_size, count_of
-from commdet_spark.graph.partition import Partition
+from commdet_spark.graph.partition import Memberships
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.grouping import members_by_label
+from commdet_spark.pipeline.hierarchy import hierarchy_of
 from commdet_spark.pipeline.known_labels import KnownLabels
 from commdet_spark.pipeline.loaded import LoadedGraph, build, packed
 from commdet_spark.pipeline.loading import checked_reading
-from commdet_spark.pipeline.problem import broken_rules, doubts, quality_figures, solve
+from commdet_spark.pipeline.problem import advice, broken_rules, doubts, overlaps_of, quality_figures, solve
 from commdet_spark.quality.scores import score
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.guessing.record import recording
@@ -45,7 +47,7 @@ class LocalResult:
     modularity: float
     performance: float
     coverage: float
-    # Rows of id, community and share, from a method that finds overlaps.
+    # Rows of id, community and share, with `overlap` or from a method that finds overlaps.
     memberships: list[tuple[Any, int, float]] | None = field(repr=False)
     details: dict[str, Any] = field(repr=False)
     quality: float  # the value of the objective
@@ -55,6 +57,10 @@ class LocalResult:
     fixed_labels: dict[int, Any] = field(repr=False)  # with `fixed`: the label that names each community
     warnings: list[str] = field(repr=False)
     _members: list[Any] = field(repr=False)
+    resolution: float = field(default=1.0, repr=False)  # with resolution="auto": the one that was chosen
+    levels: list[Ints] = field(default_factory=list, repr=False)  # with `scales`: labels, finest first
+    roles: dict[str, np.ndarray] | None = field(default=None, repr=False)  # with `roles`: columns, by `ids`
+    advice: list[str] = field(default_factory=list, repr=False)
 
     @property
     def communities(self) -> list[set[Any]]:
@@ -118,6 +124,10 @@ def detect_local(
         inferred.announce()
         partition = solve(loaded, chosen, start=known.start, fixed=known.fixed)
         labels = by_falling_size(partition.labels)
+        advised, chosen = advice(loaded, chosen, labels, partition.levels), chosen.at(partition.resolution)
+        levels = hierarchy_of(loaded, chosen, partition, labels).levels if chosen.scales else []
+        overlaps = overlaps_of(loaded, chosen, partition, labels)
+        roles = _roles(loaded, labels) if chosen.roles else None
         scores = score(loaded.views.positive, labels, chosen.modularity_resolution)
         quality = quality_figures(loaded, chosen, labels, scores.modularity)["quality"]
         broken = broken_rules(loaded, chosen, labels, scores.boundary_weight, known.fixed)
@@ -130,7 +140,7 @@ def detect_local(
         scores.modularity,
         scores.performance,
         scores.coverage,
-        _memberships(partition, labels, ids),
+        _memberships(overlaps, labels, ids),
         partition.details_with(ids.__getitem__),
         quality,
         sides,
@@ -139,6 +149,10 @@ def detect_local(
         {community: names[label] for community, label in enumerate(named) if label is not None},
         [*inferred.warnings, *warnings],
         members,
+        chosen.resolution,
+        levels,
+        roles,
+        advised,
     )
 
 
@@ -205,8 +219,15 @@ def _label_rows(
     return pa.table({"id": loaded.vertices.ids.take(vertex), "label": codes, **sides}), list(names)
 
 
-def _memberships(partition: Partition, labels: Ints, ids: list[Any]) -> list[tuple[Any, int, float]] | None:
-    if (memberships := partition.memberships_under(labels)) is None:
+def _roles(loaded: LoadedGraph, labels: Ints) -> dict[str, np.ndarray]:
+    columns = find_roles(loaded.views.positive, labels, loaded.vertices.source_count).columns()
+    return {name: np.asarray(of(slice(None)) if callable(of) else of) for name, of in columns.items()}
+
+
+def _memberships(
+    overlaps: Memberships | None, labels: Ints, ids: list[Any]
+) -> list[tuple[Any, int, float]] | None:
+    if overlaps is None:
         return None
-    rows = zip(*(column.tolist() for column in memberships), strict=True)
+    rows = zip(*(column.tolist() for column in overlaps.completed(labels, slice(0, len(ids)))), strict=True)
     return [(ids[vertex], community, share) for vertex, community, share in rows]

@@ -48,7 +48,8 @@ class Result:
     def vertices(self) -> DataFrame:
         """id, community, degree, strength, triangles, clustering, is_cut_vertex, separated.
 
-        An ensemble adds confidence. In a two-mode graph, side follows each table's id.
+        An ensemble adds confidence, and roles add inside_strength, participation, bridging, rank and role.
+        In a two-mode graph, side follows each table's id.
         """
         return self._table("vertices")
 
@@ -56,7 +57,7 @@ class Result:
     def communities(self) -> DataFrame:
         """community, size, internal_weight, boundary_weight, conductance, modularity, hub.
 
-        A two-mode graph adds hub_side, fixed vertices add label, and an ensemble adds confidence.
+        A two-mode graph adds hub_side, fixed vertices add label, an ensemble confidence, and roles leader.
         """
         return self._table("communities")
 
@@ -69,6 +70,14 @@ class Result:
     def hierarchy(self) -> DataFrame:
         """id, levels: the vertex's community at each level, finest first."""
         return self._table("hierarchy")
+
+    @property
+    def groups(self) -> DataFrame | None:
+        """level, group, parent, size, hub, internal_weight, conductance, resolution.
+
+        It describes each level of `hierarchy`. None without `scales` or `split_above`.
+        """
+        return self._optional_table("groups")
 
     @property
     def memberships(self) -> DataFrame:

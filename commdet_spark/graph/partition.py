@@ -15,11 +15,25 @@ class Vertex(int):
 
 
 class Memberships(NamedTuple):
-    """Overlapping membership, one entry a row. A vertex's shares add up to 1."""
+    """Overlapping membership, in order of vertex. A vertex's shares add up to 1."""
 
     vertex: Ints
     label: Ints
     share: Floats
+
+    def completed(self, labels: Ints, rows: slice) -> "Memberships":
+        """Return those of a range of vertices. One that has no entry is wholly in its own community."""
+        span = np.searchsorted(self.vertex, np.array([rows.start, rows.stop], self.vertex.dtype))
+        listed, label, share = (column[slice(*span)] for column in self)
+        entries = np.bincount(listed - rows.start, minlength=rows.stop - rows.start)
+        vertex = np.repeat(np.arange(rows.start, rows.stop), np.maximum(entries, 1))
+        overlapping, community, shares = (
+            entries[vertex - rows.start] > 0,
+            labels[vertex],
+            np.ones(len(vertex)),
+        )
+        community[overlapping], shares[overlapping] = label, share
+        return Memberships(vertex, community, shares)
 
 
 @dataclass

@@ -135,10 +135,5 @@ def _levels(
 
 
 def _memberships(community_ids: Ints, labels: Ints, overlaps: Memberships, rows: slice) -> dict[str, Any]:
-    span = np.searchsorted(overlaps.vertex, np.array([rows.start, rows.stop], overlaps.vertex.dtype))
-    listed, label, share = (column[slice(*span)] for column in overlaps)
-    entries = np.bincount(listed - rows.start, minlength=rows.stop - rows.start)
-    vertex = np.repeat(np.arange(rows.start, rows.stop), np.maximum(entries, 1))
-    overlapping, community, shares = entries[vertex - rows.start] > 0, labels[vertex], np.ones(len(vertex))
-    community[overlapping], shares[overlapping] = label, share
-    return {"id": vertex, "community": community_ids[community], "share": shares}
+    vertex, label, share = overlaps.completed(labels, rows)
+    return {"id": vertex, "community": community_ids[label], "share": share}

@@ -9,6 +9,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.make_planted import planted
+from commdet_spark import detect_local
 from commdet_spark.cli import main
 from commdet_spark.tuning import TUNING
 from tests.pipeline.runs import IN_SHARDS
@@ -187,3 +188,16 @@ def test_both_engines_give_equal_tables(commdet, on_spark, monkeypatch):
     flags = [*IN_SHARDS, "--driver-edges", 300, "--passes", 0, *AUTO, "--scales", "--overlap", "--roles"]
     found, expected = on_spark(rows, *flags, "--engine", "spark"), commdet(rows, *flags)
     assert found.tables == expected.tables and len(found.manifest["levels"]) > 2
+
+
+def test_detect_local_gives_what_the_tables_hold(commdet):
+    rows = [*small_groups(5)[:3000], *((0, 13 + 2 * step) for step in range(6))]
+    local = detect_local(rows, resolution="auto", scales=True, overlap=True, roles=True)
+    found = commdet(rows, *AUTO, "--scales", "--overlap", "--roles")
+    assert local.resolution == found.manifest["resolution"] and found.manifest["overlapping_vertices"]
+    assert [dict(zip(local.ids, level, strict=True)) for level in local.levels] == levels_of(found)
+    assert local.memberships == [tuple(row.values()) for row in found.rows("memberships")]
+    assert all(
+        dict(zip(local.ids, of, strict=True)) == found.column(name) for name, of in local.roles.items()
+    )
+    assert detect_local(RING).advice == commdet(RING).manifest["advice"] != []
