@@ -69,6 +69,16 @@ class Strategy:
         # Its own generator, so that what is drawn there is the same in whichever process it runs.
         return replace(self, level=self.level + 1, random=self.random.spawn(1)[0])
 
+    # Before NumPy 2, a copied or pickled generator lost its seeds, and then spawned others at random.
+    def __getstate__(self) -> dict:
+        bits = self.random.bit_generator
+        return vars(self) | {"random": (bits.seed_seq, bits.state)}
+
+    def __setstate__(self, fields: dict) -> None:
+        seeds, state = fields["random"]
+        vars(self).update(fields, random=np.random.default_rng(seeds))
+        self.random.bit_generator.state = state
+
 
 class Dendrogram(NamedTuple):
     """Communities, and the way to them."""
@@ -210,5 +220,4 @@ def _renumbered(supernodes: Ints, member: Ints, numbers: Ints) -> tuple[Ints, In
 def _optimise_in_task(
     shard: Shard, attributes: VertexAttributes, how: Strategy, start: Ints | None, settled: bool
 ) -> Dendrogram:
-    how = replace(how, random=deepcopy(how.random))
-    return optimise_levels(LocalGraph(shard), attributes, how, start, settled)
+    return optimise_levels(LocalGraph(shard), attributes, deepcopy(how), start, settled)
