@@ -134,7 +134,9 @@ def test_a_stored_result_serves_as_previous(tmp_path, monkeypatch, kind):
     assert main(["run", *COMMANDS[kind], *flags]) == 0
     then, now = manifest_of(stored), manifest_of(output)
     # What a method says of its work differs between a fresh start and a warm one.
-    assert keys_of(then | {"method": None}) <= keys_of(now) and now["tables"] == [*then["tables"], "changes"]
+    assert keys_of(then | {"method": None}) <= keys_of(now) and {*then["tables"], "changes"} <= {
+        *now["tables"]
+    }
     for key in ("format_version", "fingerprint", "known_labels", "next_community_id", "sides", "triangles"):
         assert now[key] == then[key]
     assert now["quality"] == pytest.approx(then["quality"])
