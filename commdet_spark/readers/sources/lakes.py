@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from urllib.parse import unquote
 
 from commdet_spark.errors import UserError
+from commdet_spark.spark.globs import escape_glob
 from commdet_spark.storage.filesystem import FileSystem
 from commdet_spark.storage.paths import Entry, join, shown
 
@@ -60,6 +61,10 @@ def read_bare(table: LakeTable, named: str, folders: Sequence[str]) -> UserError
 
 def streamed_files(filesystem: FileSystem, folder: str) -> set[str]:
     """Return the names of the files that a streaming query has committed. A retried batch leaves others."""
+    if not filesystem.has_disk:  # a Connect server hides the log, but lists its folder by it
+        if escape_glob(folder) != folder:
+            raise UserError(f"The server would not heed the log of {shown(folder)}. Give it a plainer name.")
+        return {file.name for file in filesystem.walk(Entry(folder, True, 0, 0))}
     log = [
         entry
         for entry in filesystem.children(join(folder, STREAM_LOG))
