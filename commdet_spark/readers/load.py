@@ -137,7 +137,7 @@ def _read_checked(
     `bad_rows` is None where no flag skips them.
     """
     for opened in sources:
-        _refuse_bad_rows(opened.known_faults() if bad_rows != "skip" else {}, bad_rows)
+        faults.refuse(opened.known_faults() if bad_rows != "skip" else {}, bad_rows)
     while True:
         rows = _evaluate(sources, integers, materialise)
         try:
@@ -175,20 +175,10 @@ def _evaluate(sources: list[Source], integers: bool, materialise: Callable[[Rows
         raise
 
 
-def _refuse_bad_rows(found: dict[str, Tally], bad_rows: str | None) -> None:
-    if found.keys() - {faults.EMPTY_ID} and bad_rows != "skip":
-        raise faults.bad_rows_error(found, can_skip=bad_rows is not None)
-
-
 def _settle(found: dict[str, Tally], sources: list[Source], bad_rows: str | None) -> int:
     row_count = found.pop(ROW_COUNT).count if ROW_COUNT in found else 0
-    _refuse_bad_rows(found, bad_rows)
+    faults.settle(found, bad_rows)
     sources[0].check_complete(row_count)
-    for _, counted in sorted(found.items()):
-        if bad_rows == "stop":
-            doubted(faults.left_out(counted), "If that is right, pass --bad-rows skip.", bad_rows="skip")
-        else:
-            log.warning("%s", faults.left_out(counted))
     return sum(counted.count for counted in found.values())
 
 

@@ -1,6 +1,7 @@
 """What `detect_local` makes of data frames, lists and NetworkX graphs."""
 
 import logging
+from datetime import date
 
 import duckdb
 import networkx as nx
@@ -17,6 +18,7 @@ from commdet_spark import UserError, detect_local
 from commdet_spark.options import Options
 from commdet_spark.pipeline.loading import load_graph
 from commdet_spark.readers import InputOptions
+from tests.readers.reading import load
 
 RING = nx.ring_of_cliques(4, 5)
 CLIQUES = [set(range(first, first + 5)) for first in range(0, 20, 5)]
@@ -160,13 +162,13 @@ def test_two_kinds_of_thing_are_doubted_until_a_keyword_settles_it():
     assert detect_local(table, one_mode=True, where="score > 4", **ends).ids == [1, 3]
 
 
-@pytest.mark.parametrize("load", [datasets.load_digits, datasets.load_iris, datasets.load_wine])
+@pytest.mark.parametrize("measured", [datasets.load_digits, datasets.load_iris, datasets.load_wine])
 @pytest.mark.parametrize(
     "form", [pd.DataFrame, pl.from_pandas, np.array, lambda frame: frame.values.tolist()]
 )
-def test_a_table_of_measurements_is_refused(load, form):
+def test_a_table_of_measurements_is_refused(measured, form):
     with pytest.raises(UserError):
-        detect_local(form(load(as_frame=True).data))
+        detect_local(form(measured(as_frame=True).data))
 
 
 def test_a_matrix_that_is_symmetric_but_for_rounding_holds_each_edge_once():
@@ -210,3 +212,26 @@ def test_a_label_that_usually_means_none_is_doubted():
     assert "label -1" in detect_local(EDGES, fixed=labels).warnings[0]
     with pytest.raises(UserError, match="label -1"):
         detect_local(EDGES, initial=labels["label"], strict=True)
+
+
+@pytest.mark.parametrize(
+    "ids", [[10**30, 10**30 + 1], [0.5, 1.5], [1, "1"], [date(2024, 5, 1), date(2024, 5, 2)]]
+)
+def test_a_list_may_have_any_ids(ids):
+    assert detect_local([(ids[0], ids[1]), (ids[1], ids[0])]).communities == [set(ids)]
+
+
+def test_a_table_without_rows_is_an_empty_graph():
+    for empty in ([], EDGES[:0], pl.from_pandas(EDGES[:0]), pd.DataFrame(columns=["src", "dst", "weight"])):
+        assert detect_local(empty).ids == []
+
+
+def test_a_file_of_polars_is_read_or_the_cause_is_named(tmp_path):
+    """Its strings are views, which pyarrow converts from version 18 on."""
+    frame = pl.DataFrame({"src": ["a"], "dst": pl.Series(["b"], dtype=pl.Categorical)})
+    frame.write_ipc(path := tmp_path / "a.arrow")
+    if int(pa.__version__.split(".")[0]) >= 18:
+        assert load(None, str(path)).edges == [("a", "b")]
+    else:
+        with pytest.raises(UserError, match="pyarrow 18"):
+            load(None, str(path))

@@ -209,7 +209,7 @@ def test_columns_that_spark_has_no_type_for_do_no_harm(place, tmp_path):
     [
         pa.array([b"\xff\x00", b"", b"\x00"]),
         pa.array([one.bytes for one in UUIDS], pa.binary(16)),
-        pa.array([one.bytes for one in UUIDS], pa.uuid()),
+        pa.array([one.bytes for one in UUIDS], pa.uuid() if hasattr(pa, "uuid") else pa.binary(16)),
     ],
     ids=["binary", "fixed", "uuid"],
 )

@@ -13,6 +13,7 @@ from pyarrow import orc
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.filters.conditions import Condition
+from commdet_spark.readers.formats import columnar
 from commdet_spark.readers.rows import splits
 from commdet_spark.spark.arrow import to_frame
 from tests.readers.reading import load
@@ -97,6 +98,15 @@ def test_row_groups_are_shared_among_tasks_and_files_are_merged(tmp_path, monkey
     write_parquet(tmp_path / "odd.parquet", src=["a"], dst=["b"])
     with pytest.raises(UserError, match="disagree on the column"):
         load(None, str(tmp_path))
+
+
+def test_wide_rows_come_in_small_batches(tmp_path, monkeypatch):
+    monkeypatch.setattr(columnar, "BATCH_BYTES", 1 << 20)
+    write_parquet(path := tmp_path / "a.parquet", src=["h" * 2000] * 3000, dst=range(3000))
+    with path.open("rb") as file:
+        batches = list(columnar.Parquet.read(file, str(path), [0], pq.read_schema(path)))
+    assert sum(map(len, batches)) == 3000
+    assert max(batch.nbytes for batch in batches) < 1.1 * columnar.BATCH_BYTES
 
 
 ROWS = pa.table(

@@ -3,16 +3,19 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import IO, Any
 
 import pyarrow as pa
 
-from commdet_spark.errors import RunError
+from commdet_spark.errors import RunError, UserError
+from commdet_spark.readers.rows.arrow_types import plain
 from commdet_spark.readers.text import streams
 from commdet_spark.storage.arrow_store import open_input
 from commdet_spark.storage.paths import Entry, shown
 
-BATCH_ROWS = 1 << 20
+BATCH_ROWS, BATCH_BYTES = 1 << 20, 64 << 20
+_PROBED_ROWS = 1024
 _LEAST_ROW_BYTES = 8  # however well it is compressed, a row is this much work
 
 
@@ -38,7 +41,12 @@ class Parquet:
         file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema
     ) -> Iterator[pa.RecordBatch]:
         with _explained(path):
-            yield from _parquet_file(file).iter_batches(BATCH_ROWS, pieces, schema.names, use_threads=False)
+            opened = _parquet_file(file)
+            read = partial(opened.iter_batches, row_groups=pieces, columns=schema.names, use_threads=False)
+            # The footer does not tell the width of rows, as a long id may stand once in a dictionary.
+            first = next(read(_PROBED_ROWS), None)
+            width = sum(plain(column).nbytes for column in first.columns) // len(first) if first else 0
+            yield from read(max(1, min(BATCH_ROWS, BATCH_BYTES // max(width, 1))))
 
 
 class Orc:
@@ -71,6 +79,8 @@ class Arrow:
     def outline(file: IO[bytes], entry: Entry) -> Outline:
         with _explained(entry.path):
             count = getattr(opened := _ipc_reader(file), "num_record_batches", 1)
+            if "_view" in str(opened.schema.types) and int(pa.__version__.partition(".")[0]) < 18:
+                raise UserError(f"{shown(entry.path)} holds views, which need pyarrow 18. Upgrade it.")
             return Outline(opened.schema, [(batch, entry.size // count) for batch in range(count)])
 
     @staticmethod

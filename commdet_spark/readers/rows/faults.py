@@ -110,20 +110,21 @@ def bad_rows_error(tallies: dict[str, Tally], can_skip: bool = True) -> UserErro
     return UserError("\n".join(lines))
 
 
-def settle(found: dict[str, Tally], bad_rows: str | None) -> None:
-    """Stop at bad rows, or tell of those that are left out. `bad_rows` is None where no flag skips them."""
+def refuse(found: dict[str, Tally], bad_rows: str | None) -> None:
+    """Stop at bad rows. `bad_rows` is None where no flag skips them."""
     if found.keys() - {EMPTY_ID} and bad_rows != "skip":
         raise bad_rows_error(found, can_skip=bad_rows is not None)
-    for _, counted in sorted(found.items()):
+
+
+def settle(found: dict[str, Tally], bad_rows: str | None) -> None:
+    """Stop at bad rows, or tell of those that are left out."""
+    refuse(found, bad_rows)
+    for reason, counted in sorted(found.items()):
+        told = f"Rows left out because {reason}: {counted.count:,}, such as {counted.example.shown()}."
         if bad_rows == "stop":
-            doubted(left_out(counted), "If that is right, pass --bad-rows skip.", bad_rows="skip")
+            doubted(told, "If that is right, pass --bad-rows skip.", bad_rows="skip")
         else:
-            logging.getLogger("commdet").warning("%s", left_out(counted))
-
-
-def left_out(found: Tally) -> str:
-    example = found.example
-    return f"Rows left out because {example.reason}: {found.count:,}, such as {example.shown()}."
+            logging.getLogger("commdet").warning("%s", told)
 
 
 def check_declared(vertices: int, edges: int, name: str) -> None:

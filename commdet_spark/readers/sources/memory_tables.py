@@ -106,12 +106,16 @@ class MemoryTable:
         integers = options.id_type == "integer" if options.id_type else are_numbers
         batch = BatchCheck(layout, integers, cells, "").batch()
         if batch["fault"].null_count < len(batch):
-            faults.settle(faults.tally(batch["fault"].filter(kept)), options.bad_rows)
+            faults.settle(faults.tally(batch["fault"].filter(pa.array(kept))), options.bad_rows)
             kept &= batch["fault"].is_null().to_numpy(zero_copy_only=False)
         is_converted = options.id_type or (has_floats and integers)
         ends = [batch[end] if is_converted else self._given[at] for end, at in enumerate(columns.ends)]
         weights = None if columns.weight is None else batch["weight"].to_numpy(zero_copy_only=False)[kept]
-        return [one[kept] if isinstance(one, np.ndarray) else one.filter(kept) for one in ends], weights, kept
+        return (
+            [one[kept] if isinstance(one, np.ndarray) else one.filter(pa.array(kept)) for one in ends],
+            weights,
+            kept,
+        )
 
 
 def vertex_rows(given: Any, keyword: str, role: Role, options: InputOptions) -> dict[str, list[Any]]:
@@ -126,7 +130,11 @@ def vertex_rows(given: Any, keyword: str, role: Role, options: InputOptions) -> 
         "weight": columns.weight,
         "side": None if side in columns.ends else side,
     }
-    rows = {name: table.cells[at].filter(kept).to_pylist() for name, at in others.items() if at is not None}
+    rows = {
+        name: table.cells[at].filter(pa.array(kept)).to_pylist()
+        for name, at in others.items()
+        if at is not None
+    }
     return {"id": ids.tolist(), **rows}
 
 
