@@ -39,7 +39,6 @@ CONFIRMED_ON = {
     "sx-mathoverflow": "nights/sx-mathoverflow.parquet",
     "cit-hepph": "nights/cit-hepph.parquet",
     "com-dblp": "real/com-dblp.ungraph.txt.gz",
-    "cnr-2000": "real/cnr-2000.txt.gz",
 }
 GRAPHS = CHOSEN_ON | CONFIRMED_ON
 

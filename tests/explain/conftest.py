@@ -1,0 +1,1 @@
+from tests.pipeline.conftest import anywhere, commdet, on_spark  # noqa: F401
