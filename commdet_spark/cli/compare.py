@@ -38,6 +38,8 @@ _COLUMNS: dict[str, tuple[str, Callable[..., str]]] = {
     "seconds": ("Seconds", "{:.3f}".format),
     "stability": ("Stability", lambda ari: "-" if ari is None else f"{ari:.3f}"),
     "modularity_by_seed": ("Q by seed", lambda q: f"{min(q):.4f} to {max(q):.4f}" if len(q) > 1 else "-"),
+    "ami": ("AMI", "{:z.4f}".format),
+    "whole_f1": ("Whole F1", "{:.4f}".format),
 }
 
 
@@ -87,13 +89,21 @@ def _lines(rows: list[Figures]) -> Iterator[str]:
         columns += [
             [heading, *(shown(row[key]) for row in ran)]
             for key, (heading, shown) in _COLUMNS.items()
-            if key in ran[0] and (key != "quality" or any(row[key] != row["modularity"] for row in ran))
+            if _is_shown(key, ran)
         ]
         first, *widths = (max(map(len, column)) for column in columns)
         for name, *cells in zip(*columns, strict=True):
             yield "  ".join([name.ljust(first), *map(str.rjust, cells, widths)])
     if notes := list(_notes(rows, ran)):
         yield from ["", *notes] if ran else notes
+
+
+def _is_shown(key: str, ran: list[Figures]) -> bool:
+    if key == "quality":
+        return any(row[key] != row["modularity"] for row in ran)
+    if key == "whole_f1":
+        return "f1" in ran[0] and ran[0]["vertices_without_truth"] > 0
+    return key in ran[0]
 
 
 def _notes(rows: list[Figures], ran: list[Figures]) -> Iterator[str]:

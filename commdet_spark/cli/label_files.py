@@ -1,4 +1,4 @@
-"""The partition and truth files of `evaluate` and `compare`, and the flags that the two share."""
+"""The partition and truth files of `evaluate`, `compare` and `sweep`, and the flags that they share."""
 
 import logging
 from argparse import ArgumentParser, Namespace

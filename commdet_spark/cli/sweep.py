@@ -1,4 +1,4 @@
-"""Find the communities at many resolutions, and mark the ranges over which they stay the same.
+"""Find the communities at many resolutions, recommend one, and mark where they stay the same.
 
 The input is read once. Each row's figures are those that `commdet run` gives at that resolution.
 """
@@ -8,14 +8,16 @@ import logging
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from commdet_spark.algorithms.registry import METHODS, check_options
 from commdet_spark.cli.flags import add_option_flags, add_spark_flags, options_from, session_from
+from commdet_spark.cli.label_files import add_label_file_flags, read_label_file
+from commdet_spark.cli.score_tables import SCORE_NAMES, aligned, score_headings
 from commdet_spark.errors import UserError
 from commdet_spark.options import Options
 from commdet_spark.pipeline.loading import load_graph
-from commdet_spark.pipeline.sweep import StableRange, SweepPoint, default_resolutions, sweep
+from commdet_spark.pipeline.sweep import StableRange, Sweep, SweepPoint, default_resolutions, sweep
 from commdet_spark.readers import InputOptions
 from commdet_spark.report.sweep_plot import range_name, sweep_svg
 from commdet_spark.storage.filesystem import FileSystem, shown
@@ -27,21 +29,16 @@ if TYPE_CHECKING:
 EXAMPLES = """\
 commdet sweep examples/karate.tsv --plot sweep.svg
 commdet sweep edges.parquet --resolutions 0.5,1,2,4,8 --seeds 5 --json
-commdet sweep edges.parquet --objective cpm"""
+commdet sweep edges.parquet --objective cpm
+commdet sweep football.tsv --truth conferences.tsv"""
 
 _OPTIONS = (
     *("algorithm", "objective", "directed", "bipartite", "repeats", "vertex_weight", "seed"),
     *("passes", "max_community_size", "self_loops", "engine", "driver_edges", "shards", "scratch_schema"),
 )
 _HEADINGS = (
-    "Resolution",
-    "Communities",
-    "Largest",
-    "Typical",
-    "Quality",
-    "Seeds agree",
-    "Like last",
-    "Stable",
+    *("Resolution", "Communities", "Largest", "Typical", "Quality"),
+    *("Seeds agree", "Like last", "Bits saved"),
 )
 
 
@@ -55,6 +52,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--seeds", type=int, default=3, metavar="N", help="runs at each resolution (default: 3)"
     )
+    add_label_file_flags(parser, "truth", "known communities to score each resolution against")
     parser.add_argument("--json", action="store_true", help="print JSON, for a program to read")
     parser.add_argument("--plot", metavar="FILE.svg", help="also draw the sweep in this file")
     parser.add_argument("--overwrite", action="store_true", help="replace the plot if it exists")
@@ -70,25 +68,24 @@ def execute(args: Namespace) -> None:
     _check(args, options)
     with session_from(args) as spark:
         _check_plot(spark, args)
+        truth_file = read_label_file(spark, args, "truth", reading)
         with load_graph(spark, args.input, reading, options) as loaded:
             if not loaded.views.positive.edge_count:
                 raise UserError("The graph has no edges that could form a community. Check the input.")
-            steps, ranges = sweep(loaded, options, given or default_resolutions(loaded, options), args.seeds)
+            truth = truth_file.on(loaded.vertices) if truth_file else None
+            swept = sweep(loaded, options, given or default_resolutions(loaded, options), args.seeds, truth)
             result = {
                 "vertices": loaded.graph.vertex_count,
                 "edges": loaded.edge_count,
                 "objective": options.objective,
                 "seeds": args.seeds,
-                "resolutions": [{**asdict(step), "stable": _range_of(step, ranges)} for step in steps],
-                "stable_ranges": [
-                    {"name": range_name(number), **asdict(each)} for number, each in enumerate(ranges)
-                ],
+                **_figures(swept),
                 "warnings": loaded.warnings,
             }
         # Before the plot, so that a failure to write it loses no work.
-        print(json.dumps(result, indent=2) if args.json else "\n".join(_lines(steps, ranges)), flush=True)
+        print(json.dumps(result, indent=2) if args.json else "\n".join(_lines(swept)), flush=True)
         if args.plot:
-            _write_plot(spark, args.plot, sweep_svg(steps, ranges, options.objective))
+            _write_plot(spark, args.plot, sweep_svg(swept, options.objective))
 
 
 def _resolutions(text: str | None, options: Options) -> list[float]:
@@ -140,7 +137,44 @@ def _range_of(step: SweepPoint, ranges: list[StableRange]) -> str | None:
     return next((range_name(number) for number, each in enumerate(ranges) if each.holds(step)), None)
 
 
-def _lines(steps: list[SweepPoint], ranges: list[StableRange]) -> Iterator[str]:
+def _figures(swept: Sweep) -> dict[str, Any]:
+    def row(step: SweepPoint) -> dict[str, Any]:
+        figures = {key: value for key, value in asdict(step).items() if key != "scores"}
+        return figures | step.scores | {"stable": _range_of(step, swept.ranges)}
+
+    return {
+        "resolutions": list(map(row, swept.steps)),
+        "stable_ranges": [{"name": range_name(at), **asdict(each)} for at, each in enumerate(swept.ranges)],
+        "recommended": row(swept.recommended)
+        | {"significant": swept.significant, "reason": " ".join(_reasons(swept))},
+        **({"best": row(best), "best_by": swept.best_by} if (best := swept.best) else {}),
+    }
+
+
+def _reasons(swept: Sweep) -> Iterator[str]:
+    step, steps = swept.recommended, swept.steps
+    if not swept.significant:
+        yield "No resolution that was tried gives communities that describe the graph better than chance."
+        yield "This one is nearest to the usual scale. The graph may have no communities, or be too small."
+        return
+    yield f"They describe the graph most briefly, and save {step.bits_saved_per_edge:.3f} bits an edge."
+    if name := _range_of(step, swept.ranges):
+        yield f"It is in the stable range {name}."
+    elif swept.ranges:
+        saved = {each.resolution: each.bits_saved_per_edge for each in steps}
+        at, stable = max(enumerate(swept.ranges), key=lambda pair: saved[pair[1].resolution])
+        yield (
+            f"It is in no stable range. Of those, {range_name(at)} saves most: "
+            f"{saved[stable.resolution]:z.3f} bits at --resolution {stable.resolution:g}."
+        )
+    for word, end, inner in (("lower", steps[0], steps[1:2]), ("higher", steps[-1], steps[-2:-1])):
+        is_rising = all(step.bits_saved_per_edge > each.bits_saved_per_edge for each in inner)
+        if step is end and step.resolution and is_rising:
+            yield f"No {word} resolution was tried, and one may do better."
+
+
+def _lines(swept: Sweep) -> Iterator[str]:
+    steps, ranges, scores = swept.steps, swept.ranges, score_headings(swept.steps[0].scores)
     digits = 4 if max(abs(step.quality) for step in steps) < 100 else 1
     rows = [
         (
@@ -149,13 +183,13 @@ def _lines(steps: list[SweepPoint], ranges: list[StableRange]) -> Iterator[str]:
             f"{step.quality:z,.{digits}f}",
             f"{step.agreement:z.2f}",
             "-" if step.agreement_with_previous is None else f"{step.agreement_with_previous:z.2f}",
+            f"{step.bits_saved_per_edge:z.3f}",
+            *(f"{step.scores[key]:z.4f}" for key in scores),
             _range_of(step, ranges) or "",
         )
         for step in steps
     ]
-    widths = [max(map(len, column)) for column in zip(_HEADINGS, *rows, strict=True)]
-    for row in (_HEADINGS, *rows):
-        yield "  ".join(map(str.rjust, row, widths)).rstrip()
+    yield from aligned([(*_HEADINGS, *scores.values(), "Stable"), *rows])
     yield ""
     for number, each in enumerate(ranges):
         yield (
@@ -164,3 +198,11 @@ def _lines(steps: list[SweepPoint], ranges: list[StableRange]) -> Iterator[str]:
         )
     if not ranges:
         yield "No range is stable: no two neighbouring resolutions divide the graph alike with every seed."
+    step = swept.recommended
+    yield f"\nRecommended: --resolution {step.resolution:g}, which gives {step.communities:,} communities."
+    yield from _reasons(swept)
+    if (best := swept.best) and (by := swept.best_by):
+        yield (
+            f"\nNearest to the truth: --resolution {best.resolution:g}, whose {SCORE_NAMES[by]} is "
+            f"{best.scores[by]:z.4f}. That of the recommended one is {step.scores[by]:z.4f}."
+        )

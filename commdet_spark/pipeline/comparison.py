@@ -75,7 +75,7 @@ def trial(
     return {
         "algorithm": method.name,
         **figures[0],
-        **(truth_figures(runs[0], truth) if truth else {}),
+        **(truth_figures(agreement.Cover.of(runs[0]), truth, graph.vertex_count) if truth else {}),
         "seconds": statistics.median(seconds),
         "stability": statistics.fmean(between) if between else None if method.random else 1.0,
         "modularity_by_seed": [each["modularity"] for each in figures],

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commdet_spark.graph.labels import compacted
-from commdet_spark.kernels.arrays import Ints
+from commdet_spark.kernels.arrays import Bools, Ints
 from commdet_spark.kernels.matching import FREE, heaviest_matching
+from commdet_spark.quality.chance_overlaps import expected_x_log_x, x_log_x
 
 SAME_AGREEMENT = 0.9  # from this adjusted Rand index, two partitions are much the same
 
@@ -20,6 +21,24 @@ class Overlaps(NamedTuple):
     table: Any  # a SciPy CSR array
     found_size: Ints
     true_size: Ints
+
+
+class Cover(NamedTuple):
+    """Groups that may overlap, and need not hold every vertex: a row for each member of each."""
+
+    vertex: Ints
+    label: Ints
+
+    @classmethod
+    def of(cls, labels: Ints) -> "Cover":
+        return cls(np.arange(len(labels)), labels)
+
+    def among(self, wanted: Bools) -> "Cover":
+        kept = wanted[self.vertex]
+        return Cover(self.vertex[kept], self.label[kept])
+
+    def holds(self, vertex_count: int) -> Bools:
+        return np.bincount(self.vertex, minlength=vertex_count) > 0
 
 
 class BestMatch(NamedTuple):
@@ -33,17 +52,25 @@ class BestMatch(NamedTuple):
         return (self.of_found + self.of_truth) / 2
 
 
-def overlaps(found: Ints, truth: Ints, vertex: Ints | None = None) -> Overlaps:
-    """Cross two labellings, whose labels are any numbers from 0, over at least one vertex.
-
-    Where the truth overlaps, `vertex` says whose each of its labels is. Vertices with none do not count.
-    """
+def overlaps(found: Ints, truth: Ints) -> Overlaps:
+    """Cross two labellings, whose labels are any numbers from 0, over at least one vertex."""
     from scipy.sparse import csr_array
 
-    rows, columns = compacted(found if vertex is None else found[vertex]), compacted(truth)
+    rows, columns = compacted(found), compacted(truth)
     table = csr_array((np.ones(len(rows), np.int64), (rows, columns)))
-    once_each = rows if vertex is None else rows[np.unique(vertex, return_index=True)[1]]
-    return Overlaps(table, np.bincount(once_each), np.bincount(columns))
+    return Overlaps(table, np.bincount(rows), np.bincount(columns))
+
+
+def overlaps_of_covers(found: Cover, truth: Cover) -> Overlaps:
+    """Cross two covers. A group's size counts also those members that the other side does not have."""
+    from scipy.sparse import csr_array
+
+    count = int(max(found.vertex.max(), truth.vertex.max())) + 1
+    rows, columns = compacted(found.label), compacted(truth.label)
+    found_size, true_size = np.bincount(rows), np.bincount(columns)
+    members = csr_array((np.ones(len(rows), np.int64), (rows, found.vertex)), (len(found_size), count))
+    groups = csr_array((np.ones(len(columns), np.int64), (truth.vertex, columns)), (count, len(true_size)))
+    return Overlaps(members @ groups, found_size, true_size)
 
 
 def adjusted_rand_index(shared: Overlaps) -> float:
@@ -69,6 +96,22 @@ def normalised_mutual_information(shared: Overlaps) -> float:
     return min(1.0, max(0.0, 2 * (entropies - _entropy(shared.table.data)) / entropies))
 
 
+def adjusted_mutual_information(shared: Overlaps) -> float:
+    """Return the normalised mutual information less what chance gives: about 0 for unrelated partitions.
+
+    Each entropy is log n less a sum of x log x over n, so only those sums are left in the ratio.
+
+    Vinh, Epps and Bailey, Information theoretic measures for clusterings comparison, 2010.
+    """
+    if len(shared.table.data) == len(shared.found_size) == len(shared.true_size):
+        return 1.0  # they are equal, which may leave no room above chance
+    in_both, in_found, in_truth = (
+        float(x_log_x(sizes).sum()) for sizes in (shared.table.data, shared.found_size, shared.true_size)
+    )
+    by_chance = expected_x_log_x(shared.found_size, shared.true_size)
+    return (in_both - by_chance) / ((in_found + in_truth) / 2 - by_chance)
+
+
 def best_matching(shared: Overlaps) -> tuple[Ints, Ints]:
     """Return the rows and columns of the one-to-one matching that covers most vertices."""
     table = shared.table
@@ -83,10 +126,15 @@ def accuracy(shared: Overlaps) -> float:
 
 
 def best_match_f1(shared: Overlaps) -> BestMatch:
-    """Match each community with the one on the other side that gives it the highest F1."""
+    """Match each community with the one on the other side that gives it the highest F1.
+
+    A true community that meets no found one scores 0. A found one that meets no true one does not count,
+    because a truth is often known for only a part of the graph.
+    """
     f1 = shared.table.tocoo().astype(np.float64)
     f1.data *= 2 / (shared.found_size[f1.row] + shared.true_size[f1.col])
-    return BestMatch(float(f1.max(axis=1).mean()), float(f1.max(axis=0).mean()))
+    of_found, of_truth = (f1.max(axis=axis).toarray().ravel() for axis in (1, 0))
+    return BestMatch(float(of_found[of_found > 0].mean()), float(of_truth.mean()))
 
 
 def _entropy(sizes: Ints) -> float:

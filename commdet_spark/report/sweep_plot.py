@@ -1,4 +1,4 @@
-"""A sweep as an SVG image: three charts over one axis of resolutions, with the stable ranges shaded."""
+"""A sweep as an SVG image: charts over one axis of resolutions, with the stable ranges shaded."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from commdet_spark.pipeline.sweep import StableRange, SweepPoint
+    from commdet_spark.pipeline.sweep import Sweep
 
 WIDTH, LEFT, RIGHT = 760, 72, 736
 TOP, CHART_HEIGHT, CHART_GAP = 92, 130, 48
@@ -16,6 +16,7 @@ COLOURS = ("#2f62c4", "#d9731a")
 STYLE = (
     "text{font:12px system-ui,sans-serif;fill:#5d6675}.title{font-weight:600;font-size:13px;fill:#1b2230}"
     "line{stroke:#d9dbdd}polyline{fill:none;stroke-width:2}.stable{fill:#5cc2a0;opacity:.2}"
+    ".recommended{stroke:#1b2230;stroke-dasharray:4 4}"
 )
 
 
@@ -31,8 +32,8 @@ def range_name(number: int) -> str:
     return (range_name(number // 26 - 1) if number >= 26 else "") + chr(ord("A") + number % 26)
 
 
-def sweep_svg(steps: Sequence["SweepPoint"], ranges: Sequence["StableRange"], objective: str) -> str:
-    charts = _charts(steps, objective)
+def sweep_svg(swept: "Sweep", objective: str) -> str:
+    steps, ranges, charts = swept.steps, swept.ranges, _charts(swept, objective)
     bottom = TOP + len(charts) * (CHART_HEIGHT + CHART_GAP) - CHART_GAP
     across = _places([step.resolution for step in steps])
     parts = [
@@ -49,6 +50,11 @@ def sweep_svg(steps: Sequence["SweepPoint"], ranges: Sequence["StableRange"], ob
         ]
     for number, chart in enumerate(charts):
         parts += _drawn(chart, list(across.values()), TOP + number * (CHART_HEIGHT + CHART_GAP))
+    x, note = across[swept.recommended.resolution], f"{swept.recommended.resolution:g} is recommended"
+    parts += [
+        f'<line class="recommended" x1="{x:.1f}" x2="{x:.1f}" y1="{TOP}" y2="{bottom}"/>',
+        _text(RIGHT, 24, f"Dashed: {note}", "end", "title"),
+    ]
     labelled = -np.inf
     for resolution, x in across.items():
         if x - labelled >= LABEL_WIDTH:
@@ -58,9 +64,10 @@ def sweep_svg(steps: Sequence["SweepPoint"], ranges: Sequence["StableRange"], ob
     return "\n".join(parts)
 
 
-def _charts(steps: Sequence["SweepPoint"], objective: str) -> list[Chart]:
+def _charts(swept: "Sweep", objective: str) -> list[Chart]:
+    steps = swept.steps
     most = max(max(step.communities, step.typical_size) for step in steps)
-    qualities = [step.quality for step in steps]
+    qualities, saved = [step.quality for step in steps], [step.bits_saved_per_edge for step in steps]
     sizes = {
         "communities": [step.communities for step in steps],
         "typical size": [step.typical_size for step in steps],
@@ -69,11 +76,15 @@ def _charts(steps: Sequence["SweepPoint"], objective: str) -> list[Chart]:
         "between seeds": [step.agreement for step in steps],
         "with the last resolution": [step.agreement_with_previous for step in steps],
     }
-    return [
+    charts = [
         Chart("Number and size", dict(sizes), 10.0 ** np.arange(len(str(most)) + 1), True),  # type: ignore[arg-type]
         Chart("Agreement", agreements, [0, 0.5, 1]),
         Chart("Quality", {objective: qualities}, _round_ticks(min(*qualities, 0), max(*qualities, 0))),
+        Chart("Description", {"bits saved an edge": saved}, _round_ticks(min(*saved, 0), max(*saved, 0))),
     ]
+    if by := swept.best_by:
+        charts.append(Chart("Likeness to the truth", {by: [step.scores[by] for step in steps]}, [0, 0.5, 1]))
+    return charts
 
 
 def _round_ticks(low: float, high: float) -> list[float]:

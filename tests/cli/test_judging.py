@@ -82,6 +82,7 @@ def test_compare_prints_one_table_and_its_notes(commdet, triangles, tmp_path):
         "Seconds",
         "Stability",
     ]
+    assert (heading.split()[-1], row.split()[-1]) == ("AMI", "0.0000")
     assert row.split()[:7] == ["fast-newman", "1", "0.0000", "0.4667", "0.0000", "0.0000", "0.6000"]
     assert "5 vertices: 1 have no truth" in rest[-3]
     assert rest[-2].endswith("ignore: slpa.")

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pyarrow as pa
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from sklearn import metrics
 
@@ -89,6 +89,35 @@ def test_a_truth_with_two_labels_for_a_vertex_gets_f1():
     figures = on_triangles(HALVES, truth=[*HALVES, (3, "a")])
     assert figures["f1"] == pytest.approx((6 / 7 + 1) / 2)
     assert "ari" not in figures
+
+
+COVERS = st.lists(st.sets(st.integers(0, 5), min_size=1), min_size=1, max_size=4)
+
+
+def mean_best_f1(groups, others):
+    return np.mean([max(2 * len(a & b) / (len(a) + len(b)) for b in others) for a in groups])
+
+
+@given(COVERS, COVERS)
+def test_both_kinds_of_f1_by_brute_force(found, truth):
+    assume(shared := set().union(*found) & set().union(*truth))
+    figures = on_triangles(*([(v, at) for at, g in enumerate(one) for v in g] for one in (found, truth)))
+    ours, theirs = ([group & shared for group in one if group & shared] for one in (found, truth))
+    overlap = [sum(map(len, one)) > len(set().union(*one)) for one in (found, truth)]
+    expected = {
+        "whole_f1_of_truth": mean_best_f1(truth, found),
+        "whole_f1_of_communities": mean_best_f1([group for group in found if group & shared], truth),
+        "vertices_shared_with_truth": len(shared),
+        "vertices_only_in_graph": 6 - len(set().union(*found)),
+        "truth_communities": len(theirs),
+    }
+    if any(overlap):
+        expected |= {
+            "f1_of_truth": mean_best_f1(theirs, ours),
+            "f1_of_communities": mean_best_f1(ours, theirs),
+        }
+    assert {name: figures[name] for name in expected} == pytest.approx(expected)
+    assert ("modularity" in figures, "ami" in figures) == (not overlap[0], not any(overlap))
 
 
 @pytest.mark.parametrize(
