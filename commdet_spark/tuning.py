@@ -23,6 +23,11 @@ class Tuning:
     # Under --shards, a coarse level is not cut finer than this.
     fewest_edges_per_coarse_shard: int = 10_000
 
+    # Of a projection, whose parts may become the shards: the mean entries in a part's lists of members, and
+    # the arcs in a block of finished rows. Together they bound the memory of a task.
+    entries_per_part: int = 16_000_000
+    arcs_per_block: int = 12_000_000
+
     # --- Moving vertices
 
     # A sweep visits runs of consecutive rows in shuffled order. Long runs keep reads of memory close, and a

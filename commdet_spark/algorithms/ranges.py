@@ -9,7 +9,7 @@ import numpy as np
 from commdet_spark.engine.parallel import in_parallel
 from commdet_spark.graph.graph import Graph, LocalGraph
 from commdet_spark.kernels.arrays import Bools
-from commdet_spark.kernels.csr import slice_shard
+from commdet_spark.kernels.csr import Shard, slice_shard
 
 T = TypeVar("T")
 
@@ -20,9 +20,18 @@ def map_rows(graph: Graph, task: Callable[..., T], *shared: Any) -> list[T]:
     """Do as `graph.map`, but cut the driver's one shard into ranges, which follow from its size alone."""
     if not isinstance(graph, LocalGraph) or len(graph.shard.indices) <= ARCS_PER_RANGE:
         return graph.map(task, *shared)
+    return in_parallel(lambda span: task(slice_shard(graph.shard, *span), *shared), _spans(graph))
+
+
+def row_ranges(graph: LocalGraph) -> list[Shard]:
+    return [slice_shard(graph.shard, *span) for span in _spans(graph)]
+
+
+def _spans(graph: LocalGraph) -> Iterable[tuple[int, int]]:
     indptr, count = graph.shard.indptr, 1 + len(graph.shard.indices) // ARCS_PER_RANGE
-    bounds = [*np.searchsorted(indptr, np.arange(count) * indptr[-1] // count).tolist(), graph.vertex_count]
-    return in_parallel(lambda span: task(slice_shard(graph.shard, *span), *shared), pairwise(bounds))
+    return pairwise(
+        [*np.searchsorted(indptr, np.arange(count) * indptr[-1] // count).tolist(), graph.vertex_count]
+    )
 
 
 def feed_rows(graph: Graph, consume: Callable[[T], object], task: Callable[..., T], *shared: Any) -> None:

@@ -49,6 +49,11 @@ class TableKeywords(TypedDict, total=False):
     bad_rows: Literal["stop", "skip"]
     one_mode: bool
     strict: bool
+    project: Literal["source", "target"] | None
+    similarity: Literal["share", "count", "cosine", "jaccard"] | None
+    min_shared: int | None
+    top_k: int | None
+    max_degree: int | None
 
 
 class InputKeywords(TableKeywords, total=False):

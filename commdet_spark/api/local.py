@@ -21,6 +21,7 @@ from commdet_spark.graph.labels import by_falling_size, count_of
 from commdet_spark.graph.partition import Memberships
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.kernels.grouping import members_by_label
+from commdet_spark.pipeline.construction import constructed, doubt_hubs
 from commdet_spark.pipeline.hierarchy import hierarchy_of
 from commdet_spark.pipeline.known_labels import KnownLabels
 from commdet_spark.pipeline.loaded import LoadedGraph, build, packed
@@ -108,8 +109,13 @@ def detect_local(
     reading, engine = checked_reading(asked, chosen, has_vertices=True), ThreadEngine()
     with recording(reading.strict) as inferred, ExitStack() as resources:
         rows = numbered_rows(graph, reading)
-        two_sided = chosen.bipartite or (rows.two_sided and not reading.one_mode)
+        two_sided = reading.bipartite or (rows.two_sided and not reading.one_mode)
         loaded = build(engine, packed(engine, chosen, _splits(rows)), chosen, two_sided, resources)
+        loaded.own_ids = rows.ids
+        doubt_hubs(loaded, reading)
+        inferred.announce()
+        loaded = constructed(loaded, reading, chosen, resources)
+        two_sided = loaded.vertices.two_sided
         ids = [rows.ids[number] for number in loaded.vertices.ids.to_pylist()]
         sides = loaded.vertices.sides_of(np.arange(len(ids))).to_pylist() if two_sided else None
         members = (

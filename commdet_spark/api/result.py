@@ -104,6 +104,16 @@ class Result:
         """file, text, reason: the input rows that were skipped. None unless bad rows are skipped."""
         return self._optional_table("rejected")
 
+    @property
+    def shared_values(self) -> DataFrame | None:
+        """community, column, value, members, total: what members share. None without a projection."""
+        return self._optional_table("shared_values")
+
+    @property
+    def dropped_hubs(self) -> DataFrame | None:
+        """id, degree: the vertices or values whose edges were left out. None without `max_degree`."""
+        return self._optional_table("dropped_hubs")
+
     def graph(self) -> "GraphFrame":
         """Return `vertices` over `edges`. Each undirected edge is there once, in one direction."""
         if self.edges is None:

@@ -87,6 +87,7 @@ class Engine(ABC):
     """Runs tasks side by side. Closing it frees all that it still holds."""
 
     spark: "SparkSession | None" = None
+    folder: str | None = None  # where parts spill, if that is on this machine
     name: str  # as --engine says it
     place: str  # where tasks run, as the manifest says it
     shuffles_cheaply: bool  # whether a shuffle costs less than sorting its rows on the driver

@@ -2,6 +2,7 @@
 
 import math
 import os
+import tempfile
 import threading
 import time
 import zlib
@@ -67,6 +68,10 @@ class ThreadEngine(Engine):
     def __init__(self, room: float = math.inf, folder: str | None = None, most_threads: int = 0) -> None:
         self._room, self._folder, self._most_threads = room, folder, most_threads
         self._regions: RegionFile | None = None  # once it spills
+
+    @property
+    def folder(self) -> str:  # type: ignore[override]
+        return self._folder or tempfile.gettempdir()
 
     def run(self, inputs: Inputs, task: Callable[..., T], *shared: Any) -> list[T]:
         results: list[T] = []

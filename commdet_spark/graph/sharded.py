@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from commdet_spark.engine.base import Emit, Engine, Parts
+from commdet_spark.engine.base import Emit, Engine, Parts, Routes
 from commdet_spark.engine.parallel import in_background
 from commdet_spark.engine.tables import PartTable
 from commdet_spark.engine.threads import ThreadEngine, ThreadParts
@@ -38,6 +38,8 @@ T = TypeVar("T")
 
 # The driver merges a level of its own if the shards have at most so many rows for each of its --driver-edges.
 MOST_ROWS_FETCHED = 1.5
+# Finished rows stay where they are in up to so many times the usual number of shards.
+MOST_SPARE_SHARDS = 4
 
 
 class ShardedGraph(Graph):
@@ -129,6 +131,32 @@ def graph_of(engine: Engine, arcs: Parts, layout: Layout, sample: EdgeSample) ->
             return built_on_driver(engine, arcs)
         parts, figures = engine.store(arcs, _build)
     return ShardedGraph(engine, parts, layout, figures).placed()
+
+
+def graph_of_blocks(engine: Engine, blocks: Parts, figures: list[list[Figures]], layout: Layout) -> Graph:
+    """Return the graph of finished rows, which lie in order, some blocks in each part. It takes the parts."""
+    degree = joined([block.degree for part in figures for block in part], np.int32)
+    ends = np.cumsum(degree, dtype=np.int64)
+    count = layout.shard_count(edges := int(ends[-1]) // 2)
+    fit_as_they_are = blocks.count <= count * (1 if layout.shards else MOST_SPARE_SHARDS)
+    if edges > layout.driver_edges and fit_as_they_are and all(len(part) == 1 for part in figures):
+        return ShardedGraph(engine, blocks, layout, [part[0] for part in figures])
+    with blocks:
+        if edges <= layout.driver_edges:
+            return LocalGraph(*joined_ranges(engine.run(blocks, built)))
+        cuts = np.searchsorted(ends, np.arange(1, count) * ends[-1] // count)
+        bounds = np.unique(np.concatenate([[0], cuts, [len(degree)]]))
+        with engine.shuffle(blocks, _recut, bounds, parts=len(bounds) - 1) as rows:
+            parts, of_shards = engine.store(rows, _build)
+    return ShardedGraph(engine, parts, layout, of_shards)
+
+
+def _recut(blocks: Iterator[Stored], bounds: np.ndarray) -> Routes:
+    for shard, loops in blocks:
+        for part, (first, stop) in enumerate(pairwise(bounds.clip(shard.first, shard.span.stop).tolist())):
+            if first < stop:
+                rows = slice(first - shard.first, stop - shard.first)
+                yield part, Stored(slice_shard(shard, first, stop), loops[rows])
 
 
 def _build(values: Iterator[Any], emit: Emit) -> Figures:

@@ -82,15 +82,17 @@ def route_arcs(edges: Edges, bounds: Ints) -> list[Arcs]:
     return [Arcs(keys[a:b], weights[a:b]) for a, b in pairwise(starts)]
 
 
-def build_shard(parts: Sequence[Arcs], first: int, stop: int) -> Shard:
+def build_shard(parts: Sequence[Arcs], first: int, stop: int, add_repeats: bool = True) -> Shard:
     """Merge arcs into rows. The weights of repeats add up, to the same sum in whatever order they come.
 
-    The parts are used up.
+    Without `add_repeats` they are equal, and count once. The parts are used up.
     """
     keys = _joined_keys([part.keys for part in parts])
     weights = joined([part.weights for part in parts], np.float64)
     if len(weights):
         keys, weights = _sorted_together(keys, weights, first, stop)
+        if not add_repeats:
+            weights[1:][keys[1:] == keys[:-1]] = 0
     else:
         keys.sort()
     indptr, indices, count = _merge_repeats(keys, weights, first, stop - first)

@@ -3,7 +3,6 @@
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from commdet_spark.engine.tables import PartTable
 from commdet_spark.errors import UserError
 from commdet_spark.options import Options
 from commdet_spark.pipeline import vertex_tables
@@ -13,8 +12,8 @@ from commdet_spark.pipeline.loading import load_graph
 from commdet_spark.pipeline.manifest import block_figures, graph_figures, make_manifest, triangle_figures
 from commdet_spark.pipeline.run import Outcome
 from commdet_spark.pipeline.stages import Stages
-from commdet_spark.pipeline.tables import FiguresAndTables
-from commdet_spark.readers import REJECTED, InputOptions
+from commdet_spark.pipeline.tables import FiguresAndTables, input_tables
+from commdet_spark.readers import InputOptions
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -47,17 +46,17 @@ def describe_graph(
         from commdet_spark.pipeline.describe_frames import describe_frames
 
         assert spark is not None
-        if options.bipartite or options.signed or options.repeats == "count":
+        if options.bipartite or options.signed or options.repeats == "count" or reading.constructs:
             raise UserError(
                 "With DataFrames alone, as --blocks-engine graphframes works, the graph must be plain.\n"
-                "For --bipartite, --signed or --repeats count, pass --blocks-engine certificate."
+                "For --bipartite, --signed, --repeats count, --max-degree or a projection, pass "
+                "--blocks-engine certificate."
             ) from None
         figures, made = describe_frames(command, spark, source, reading, options, stages, resources)
     else:
         figures, made = _OVER_SHARDS[command](loaded, options, stages)
         figures |= graph_figures(loaded, options)
-        if loaded.rejected is not None:
-            made["rejected"] = PartTable(loaded.engine, loaded.rejected, REJECTED)
+        made |= input_tables(loaded)
     return Outcome(make_manifest(spark, command, options, stages, {**figures, "tables": list(made)}), made)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from commdet_spark.construct.incidence import Incidence
 from commdet_spark.engine.base import Engine, Inputs, Parts
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.ids import stable_keys
@@ -31,6 +32,9 @@ class LoadedGraph:
     cleaning: dict[str, int] = field(default_factory=dict)
     record: Record = field(default_factory=current_record)
     rejected: Parts | None = None  # with --bad-rows skip: tables of the rows that were left out
+    dropped_hubs: pa.Table | None = None  # with --max-degree
+    incidence: Incidence | None = None  # the two-mode graph of which this is a projection
+    own_ids: list[Any] | None = None  # of a graph in memory, whose `vertices` are places in this list
 
     @property
     def graph(self) -> Graph:
@@ -47,6 +51,13 @@ class LoadedGraph:
     def ids_of(self, vertices: Ints) -> pa.Array:
         """Return some vertices' ids, in the input's own type."""
         return restore_ids(self.vertices.ranges.take(vertices), self.description)
+
+    def texts_of(self, vertices: Ints) -> pa.Array:
+        """Return some vertices' ids as strings."""
+        ids = self.vertices.ranges.take(vertices)
+        if self.own_ids is not None:
+            return pa.array([str(self.own_ids[place]) for place in ids.to_pylist()], pa.large_string())
+        return ids.cast(pa.large_string())
 
     def weigh(self, sizes: Floats) -> None:
         """Give the vertices weights. NaN stands for none."""

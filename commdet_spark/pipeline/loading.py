@@ -14,6 +14,7 @@ from commdet_spark.graph.ingest import Packed
 from commdet_spark.graph.layout import Layout
 from commdet_spark.kernels.portable import parts_for_search
 from commdet_spark.options import Options
+from commdet_spark.pipeline.construction import constructed, doubt_hubs
 from commdet_spark.pipeline.id_doubts import check_for_lists, check_vertices_meet_edges
 from commdet_spark.pipeline.loaded import LoadedGraph, build, edges_and_loops, layout_of, packed
 from commdet_spark.pipeline.saved_graph import STAGE, keep, reopen
@@ -60,10 +61,11 @@ def load_graph(
                     pack = partial(packed, engine, options)
                     read = load_edges(spark, source, input_options, pack, vertices, options.vertex_weight)
                     while_building.callback(read.rows.release)
-                    check(read.rows.vertex_count, read.rows.fewest_edges)
+                    if not input_options.constructs:
+                        check(read.rows.vertex_count, read.rows.fewest_edges)
                     _check_memory(engine, read.rows, layout_of(options))
                 with stages.timed(STAGE, "executors") as record:
-                    _supply_kernels(engine, read.rows.estimated_edges, options)
+                    _supply_kernels(engine, read.rows.estimated_edges, options, input_options)
                     loaded = from_input(engine, read, input_options, options, resources)
                     if input_options.vertices or vertices is not None:
                         check_vertices_meet_edges(spark, loaded, read.rows, input_options)
@@ -71,8 +73,12 @@ def load_graph(
                     while_building.close()
                     inferred.announce()
                     keep(stages, loaded, inferred.doubts[of_label_files:])
+        _supply_kernels(engine, loaded.edge_count, options, input_options)  # a resumed run has not yet
+        if input_options.constructs:
+            with stages.timed("construct", "executors"):
+                loaded = constructed(loaded, input_options, options, resources)
+                check(loaded.graph.vertex_count, loaded.graph.edge_count)
         graph = loaded.graph
-        _supply_kernels(engine, graph.edge_count, options)  # a resumed run has not yet
         shards = f", in {graph.shard_count} shards" if graph.shard_count > 1 else ""
         log.info("%s vertices and %s edges%s", f"{graph.vertex_count:,}", f"{loaded.edge_count:,}", shards)
         inferred.announce()
@@ -102,7 +108,7 @@ def from_input(
         raise UserError("The input says that its edges have no direction. Leave out --directed.")
     if reading.one_mode and must_be_apart(description):
         raise UserError("The header declares two kinds of vertex. Leave out --one-mode.")
-    two_sided = options.bipartite or must_be_apart(description)
+    two_sided = reading.bipartite or must_be_apart(description)
     loaded = build(engine, rows, options, two_sided, resources)
     loaded.vertices, loaded.description = without_prefixes(loaded.vertices, description), description
     counts = {**rows.counts, "self_loop_rows": 0} if two_sided else rows.counts
@@ -112,6 +118,7 @@ def from_input(
         doubted("--directed has no effect, as the header declares two sides.", "Leave it out.")
     if reading.id_type is None and description.get("columns"):
         check_for_lists(loaded.vertices)
+    doubt_hubs(loaded, reading)
     if read.rejected:
         loaded.rejected = resources.enter_context(rows.store_faults(rejected_rows))
     return loaded
@@ -130,10 +137,12 @@ def _check_memory(engine: Engine, rows: Packed, layout: Layout) -> None:
     )
 
 
-def _supply_kernels(engine: Engine, edges: int, options: Options) -> None:
+def _supply_kernels(engine: Engine, edges: int, options: Options, reading: InputOptions) -> None:
     if engine.name == "spark" and not is_local(engine.spark):
         from commdet_spark.spark.workers import workers_of
 
+        if reading.kept_side:  # a projection can be far larger than its rows
+            options, edges = replace(options, bipartite=True), edges**2 // 2
         workers_of(engine.spark).supply(engine.spark, *parts_for_search(options, edges))
 
 

@@ -11,7 +11,6 @@ import pyarrow as pa
 
 from commdet_spark.algorithms.multilevel.collapsing import collapse
 from commdet_spark.algorithms.multilevel.continuity import match_communities
-from commdet_spark.engine.tables import PartTable
 from commdet_spark.explain.roles import find_roles
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import count_of, ranks
@@ -34,7 +33,7 @@ from commdet_spark.pipeline.previous import Previous
 from commdet_spark.pipeline.problem import advice, broken_rules, doubts, quality_figures
 from commdet_spark.pipeline.stages import Stages
 from commdet_spark.quality.scores import score
-from commdet_spark.readers import REJECTED, restore_ids
+from commdet_spark.readers import restore_ids
 from commdet_spark.storage.stored import TABLES
 
 log = logging.getLogger("commdet")
@@ -91,8 +90,9 @@ def find_communities(
         if store_edges or graph.edge_count <= EDGES_STORED:
             ids = restore_ids(loaded.vertices.ids, loaded.description)
             made["edges"] = tables.edges_table(views.built, ids, views.directed)
-        if loaded.rejected is not None:
-            made["rejected"] = PartTable(loaded.engine, loaded.rejected, REJECTED)
+        if loaded.incidence:
+            made["shared_values"] = tables.shared_values_table(loaded.incidence, found.labels, community_ids)
+        made |= tables.input_tables(loaded)
         figures |= of_graph()
         figures |= {"fingerprint": loaded.fingerprint, "known_labels": known.digest}
         figures |= {"next_community_id": count, "previous": None}

@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from commdet_spark.algorithms.multilevel.continuity import NONE, Changes
+from commdet_spark.construct.incidence import Incidence
+from commdet_spark.construct.shared_values import shared_values
 from commdet_spark.engine.base import Pieces
 from commdet_spark.engine.tables import PartTable
 from commdet_spark.graph.graph import Graph
@@ -21,6 +23,7 @@ from commdet_spark.pipeline.hierarchy import Hierarchy
 from commdet_spark.pipeline.loaded import LoadedGraph
 from commdet_spark.pipeline.pieces import in_pieces, table_of
 from commdet_spark.quality.scores import Scores, score
+from commdet_spark.readers import REJECTED
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -69,6 +72,29 @@ def groups_table(loaded: LoadedGraph, hierarchy: Hierarchy, community_ids: Ints)
         }
         described.append(in_pieces(table_of(columns), hub=loaded.ids_of(hubs)))
     return chain.from_iterable(described)
+
+
+def shared_values_table(incidence: Incidence, labels: Ints, community_ids: Ints) -> Table:
+    label, value, members, total = shared_values(incidence, labels)
+    column, text = incidence.named(value)
+    columns = {
+        "community": community_ids[label],
+        "column": column,
+        "value": text,
+        "members": members,
+        "total": total,
+    }
+    return in_pieces(table_of(columns))
+
+
+def input_tables(loaded: LoadedGraph) -> dict[str, Table]:
+    """Return the tables of what was left out of the input."""
+    made: dict[str, Table] = {}
+    if loaded.rejected is not None:
+        made["rejected"] = PartTable(loaded.engine, loaded.rejected, REJECTED)
+    if loaded.dropped_hubs is not None:
+        made["dropped_hubs"] = in_pieces(loaded.dropped_hubs)
+    return made
 
 
 def changes_table(changes: Changes) -> Table:

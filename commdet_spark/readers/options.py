@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from commdet_spark.errors import UserError
-from commdet_spark.options import Options, check_fields
+from commdet_spark.options import Options, check_fields, flag
 from commdet_spark.options import option as declare  # a field here is called `option`
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "spaces": " "}
@@ -56,6 +56,20 @@ class InputOptions:
     signed: bool = declare(False, bool, "accept negative weights")
     one_mode: bool = declare(False, bool, "both ends hold one kind of thing; the opposite of --bipartite")
     strict: bool = declare(False, bool, "refuse to guess the ends or the sides, and stop at any doubt")
+    project: str | None = declare(
+        None, str, "link that column's ids by what they share in the other", choices=("source", "target")
+    )
+    similarity: str | None = declare(
+        None,
+        str,
+        "what such a link weighs; by default share",
+        choices=("share", "count", "cosine", "jaccard"),
+    )
+    min_shared: int | None = declare(None, int, "link only ids that share so many values", least=1)
+    top_k: int | None = declare(None, int, "keep only each id's strongest links, so many", least=1)
+    max_degree: int | None = declare(
+        None, int, "leave out the edges of a vertex, or of a shared value, with more neighbours", least=1
+    )
     # What the readers must know of the run. `for_run` copies these from its options.
     directed: bool = False
     bipartite: bool = False
@@ -82,6 +96,27 @@ class InputOptions:
             )
         if not self.comment_marks.isascii() or any(mark.isalnum() for mark in self.comment_marks):
             raise UserError(f"--comments takes marks such as '#%', or none, not {self.comments!r}.")
+        self._check_projection()
+
+    def _check_projection(self) -> None:
+        for name in ("similarity", "min_shared", "top_k"):
+            if getattr(self, name) is not None and not self.kept_side:
+                raise UserError(f"{flag(name)} applies only with --project or --link.")
+        if self.kept_side and (self.signed or not (self.weight is None or self.unweighted)):
+            raise UserError(
+                "A projection counts what ids share, not how much of it. Leave out --weight and --signed.\n"
+                "To leave out some rows, such as returns, use --where."
+            )
+
+    @property
+    def kept_side(self) -> str | None:
+        """The column whose ids are the vertices, where the graph is a projection."""
+        return self.project
+
+    @property
+    def constructs(self) -> bool:
+        """Whether the graph that is meant differs from the one that is read."""
+        return bool(self.kept_side or self.max_degree)
 
     def _respelled(self) -> dict[str, object]:
         """Return the one spelling of the values that may be written in several ways."""
@@ -131,6 +166,13 @@ class InputOptions:
     def for_run(self, options: Options) -> "InputOptions":
         if self.one_mode and options.bipartite:
             raise UserError("--one-mode and --bipartite say the opposite of each other. Leave out one.")
+        for name in ("directed", "bipartite", "repeats") if self.kept_side else ():
+            if getattr(options, name) != getattr(Options(), name):
+                raise UserError(
+                    f"A projection is a plain graph of one kind of vertex. Leave out {flag(name)}."
+                )
+        if self.kept_side:  # its rows are read as a two-mode graph
+            return replace(self, bipartite=True, one_mode=False, weight="none")
         return replace(self, directed=options.directed, bipartite=options.bipartite, repeats=options.repeats)
 
     def for_side_file(self) -> "InputOptions":

@@ -62,6 +62,12 @@ def _rows(manifest: Manifest) -> Iterator[Row]:
     if sides := manifest.get("sides"):
         kinds += f", between {sides[0]} and {sides[1]}"
     yield "Graph", ", ".join(graph) + (f"; {kinds}" if kinds else "")
+    if projection := (manifest.get("input") or {}).get("projection"):
+        columns = ", ".join(link["column"] for link in projection["columns"])
+        yield (
+            "Projection",
+            f"by {projection['similarity']}, over {_counted(projection['values'], 'value')} of {columns}",
+        )
     if cleaning := _cleaning(manifest.get("cleaning") or {}):
         yield "Cleaning", cleaning
     if manifest.get("communities") is not None:
@@ -121,5 +127,6 @@ def _cleaning(counts: Mapping[str, int]) -> str:
         "self_loop_rows": "self-loop",
         "zero_weight_rows": "zero-weight row",
         "rejected_rows": "rejected row",
+        "dropped_hubs": "dropped hub",
     }
     return ", ".join(_counted(counts[key], noun) for key, noun in nouns.items() if counts.get(key))

@@ -66,8 +66,7 @@ def check_memory(
     needs = estimate(where, machine_memory(), vertices, counted, shards, on_driver, weighted)
     log.debug("Memory: %s", "; ".join(f"{need.process} {_size(need.needed)}" for need in needs))
     short = [need for need in needs if need.needed > need.allowed]
-    if short and settings.get(_SWITCH, os.environ.get(_VARIABLE, "true")).lower() != "false":
-        switch = f"add --conf {_SWITCH}=false" if settings else f"set {_VARIABLE}=false in the environment"
+    if short and (switch := way_past_the_check(spark)):
         lines = [
             f"It needs about {_size(need.needed)} for {need.process}, and has {_size(need.allowed)}. "
             f"{need.cure}"
@@ -78,6 +77,13 @@ def check_memory(
             + "\n".join(lines)
             + f"\nTo try all the same, {switch}."
         )
+
+
+def way_past_the_check(spark: Any) -> str | None:
+    """Say how to turn off the checks of size, or return None if they are off."""
+    if (settings := _settings(spark)).get(_SWITCH, os.environ.get(_VARIABLE, "true")).lower() == "false":
+        return None
+    return f"add --conf {_SWITCH}=false" if settings else f"set {_VARIABLE}=false in the environment"
 
 
 def vertex_arrays_fit(spark: Any, vertices: int) -> bool:
