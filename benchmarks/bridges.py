@@ -16,7 +16,7 @@ import pandas as pd
 from public_graphs import parse_with_data
 
 from commdet_spark import detect_local
-from commdet_spark.explain.roles import ROLES, find_roles
+from commdet_spark.explain.roles import find_roles
 from commdet_spark.graph.graph import LocalGraph
 
 EXACT_VERTICES, SOURCES, TOP = 15_000, 2000, 100
@@ -80,7 +80,7 @@ if __name__ == "__main__":
     parser.add_argument("--cache", type=Path)
     parser.add_argument("--resolution", type=lambda text: text if text == "auto" else float(text), default=1)
     args = parse_with_data(parser)
-    print("| Graph | Vertices | `degree` | `strength` x `participation` | `bridging` | Bridges | Rim |")
+    print("| Graph | Vertices | `degree` | `strength` x `participation` | `bridging` |")
     for name in args.graphs or GRAPHS:
         ids, edges = read_pairs(args.data / GRAPHS[name])
         graph = LocalGraph.from_edges(len(ids), *edges.T)
@@ -88,5 +88,4 @@ if __name__ == "__main__":
         central = top(betweenness(len(ids), edges, args.cache and args.cache / f"{name}.npy"))
         measures = graph.degree, graph.strength * roles.participation, roles.bridging
         cells = [len(top(values) & central) for values in measures]
-        cells += [f"{np.mean(roles.role == ROLES.index(role)):.0%}" for role in ("bridge", "rim")]
         print("", name, f"{len(ids):,}", *cells, "", sep=" | ", flush=True)

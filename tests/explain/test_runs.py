@@ -10,6 +10,7 @@ from benchmarks.make_planted import planted
 from tests.explain.test_overlap import f1
 from tests.explain.test_roles import NUMBERS, by_formula
 from tests.pipeline.runs import IN_SHARDS
+from tests.test_documentation import run_page
 
 BOTH = ["--overlap", "--roles"]
 KINDS = ["plain", "weighted", "directed", "signed", "bipartite"]
@@ -110,3 +111,9 @@ def test_both_engines_give_equal_tables(commdet, on_spark, kind):
     assert found.manifest["engine"] == "spark"
     assert len(found.rows("memberships")) > 1.1 * len(found.rows("vertices"))
     assert found.tables == commdet(rows, *flags).tables
+
+
+def test_the_guide_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_page("docs/guides/overlaps-and-roles.md", tmp_path, capsys, {})
+    assert " bridge " in capsys.readouterr().out
