@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import chain
 from typing import IO, Any
 
 import pyarrow as pa
@@ -48,13 +47,8 @@ class JsonLines:
         """Yield whole lines of UTF-8."""
         from commdet_spark.readers.text.rows import LONGEST_LINE, long_line  # and the compiled parser
 
-        name = shown(path)
-        pieces = streams.unpack(file, name)
-        first = next(pieces, b"")
-        rest = b""
-        for piece in streams.transcode(
-            chain([first], pieces), streams.encoding_of(first, self._encoding), name
-        ):
+        name, rest = shown(path), b""
+        for piece in streams.stored_text(file, name, self._encoding):
             text = (rest + piece).removeprefix(b"\xef\xbb\xbf")
             cut = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
             if len(rest := text[cut:]) > LONGEST_LINE:

@@ -32,6 +32,8 @@ class _Reader:
         self.graphs = 0
         self.kinds = [""]  # what an edge is by default, in each graph that is open
         self.text: list[str] = []
+        self.weight_keys: set[str] = set()  # NetworkX declares one for integers and one for fractions
+        self.key = self.vertex = ""  # the latest of each
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
         self.parser.StartElementHandler = self._open
@@ -53,11 +55,15 @@ class _Reader:
         self.network.attributes.add(name)
         return name.casefold() == self.network.weight_name.casefold()
 
-    def declare(self, attributes: Attributes) -> str:
-        if not attributes.get("id"):
+    def open_node(self, attributes: Attributes) -> None:
+        self.vertex = attributes.get("id", "")
+        if not self.vertex:
             raise self.refusal("A node has no id.")
-        self.network.labels[attributes["id"]] = attributes.get("label")
-        return attributes["id"]
+        self.network.labels[self.vertex] = attributes.get("label")
+
+    def close_default(self, text: str) -> None:
+        if self.key in self.weight_keys:
+            self.network.default_weight = text.strip()
 
     def open_graph(self, attributes: Attributes) -> None:
         self.kinds.append(attributes.get("edgedefault", attributes.get("defaultedgetype", self.kinds[-1])))
@@ -101,9 +107,7 @@ class _GraphML(_Reader):
 
     def __init__(self, name: str, weight: str | None) -> None:
         super().__init__(name, weight)
-        self.weight_keys: set[str] = set()  # NetworkX declares one for integers and one for fractions
         self.label_keys: set[str] = set()
-        self.key = self.vertex = ""
         self.is_asked = weight is not None
         self.id_is_weight = True  # is the key with the weight's name as its id the weight, failing others?
 
@@ -116,13 +120,6 @@ class _GraphML(_Reader):
             self.id_is_weight = self.is_asked
         if scope in ("node", "all") and name.casefold() in ("label", "name"):
             self.label_keys.add(self.key)
-
-    def close_default(self, text: str) -> None:
-        if self.key in self.weight_keys:
-            self.network.default_weight = text.strip()
-
-    def open_node(self, attributes: Attributes) -> None:
-        self.vertex = self.declare(attributes)
 
     def open_edge(self, attributes: Attributes) -> None:
         self.add_edge(attributes, None, _GRAPHML_KINDS.get(attributes.get("directed", "").lower()))
@@ -143,31 +140,19 @@ class _GraphML(_Reader):
 
 class _Gexf(_Reader):
     root = "gexf"
-
-    def __init__(self, name: str, weight: str | None) -> None:
-        super().__init__(name, weight)
-        self.plain_weights = self.is_weight("weight")
-        self.weight_keys: set[str] = set()
-        self.scope = self.key = ""
-        self.values_seen = 0
+    scope = ""  # whether the attributes that are being declared are those of nodes or of edges
+    values_seen = 0
 
     def open_attributes(self, attributes: Attributes) -> None:
         self.scope = attributes.get("class", "")
 
     def open_attribute(self, attributes: Attributes) -> None:
-        self.key = attributes.get("id", "")
-        if self.scope == "edge" and self.is_weight(attributes.get("title", self.key)):
+        self.key = attributes.get("id", "") if self.scope == "edge" else ""
+        if self.key and self.is_weight(attributes.get("title", self.key)):
             self.weight_keys.add(self.key)
 
-    def close_default(self, text: str) -> None:
-        if self.scope == "edge" and self.key in self.weight_keys:
-            self.network.default_weight = text.strip()
-
-    def open_node(self, attributes: Attributes) -> None:
-        self.declare(attributes)
-
     def open_edge(self, attributes: Attributes) -> None:
-        weight = attributes.get("weight") if self.plain_weights else None
+        weight = attributes.get("weight") if self.is_weight("weight") else None
         self.add_edge(attributes, weight, attributes.get("type", "").lower())
         self.values_seen = 0
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.formats.matrix_layout import GAPS, Layout, find_layout, is_matrix, with_digits
-from commdet_spark.readers.formats.network import typed
+from commdet_spark.readers.formats.network import edge_table, typed
 from commdet_spark.readers.formats.registry import Parsed, register
 from commdet_spark.readers.guessing.plausibility import counts_rows, is_number
 from commdet_spark.readers.options import InputOptions
@@ -51,23 +51,14 @@ def read_matrix(text: str, name: str, options: InputOptions) -> Parsed:
     names = pa.array(ids, pa.string())
     [names] = typed([normalised(names) if options.normalise_ids else names], name, options.id_type)
     is_weighted = not options.unweighted and bool((weights != 1).any())
-    found = pa.nulls(len(weights) + len(ids), pa.string())
+    bad = pa.nulls(len(weights), pa.string())
     if is_weighted and not options.signed and (negative := np.flatnonzero(weights < 0)).size:
         cells = (f"{ids[source[at]]} {ids[target[at]]} {weights[at]:g}" for at in negative)
         texts = pa.array([faults.Fault(faults.NEGATIVE_WEIGHT, name, cell).encode() for cell in cells])
-        found = pc.replace_with_mask(found, pa.array(np.append(weights, np.zeros(len(ids))) < 0), texts)
-    table = {
-        "src": pa.concat_arrays([names.take(source), names]),
-        "dst": pa.concat_arrays([names.take(target), pa.nulls(len(ids), names.type)]),
-        **({"weight": np.append(weights, np.zeros(len(ids)))} if is_weighted else {}),
-        "fault": found,
-    }
+        bad = pc.replace_with_mask(bad, pa.array(weights < 0), texts)
+    table = edge_table([names.take(source), names.take(target)], weights if is_weighted else None, bad, names)
     naming = "label" if layout.header or layout.labels else "position from 0"
-    return pa.table(table), {
-        "vertex_names": naming,
-        "weights": "the cells" if is_weighted else None,
-        **described,
-    }
+    return table, {"vertex_names": naming, "weights": "the cells" if is_weighted else None, **described}
 
 
 def _parse(data: bytes, layout: Layout, name: str, options: InputOptions) -> tuple[Any, list[str], list[str]]:
@@ -81,9 +72,8 @@ def _parse(data: bytes, layout: Layout, name: str, options: InputOptions) -> tup
     header: list[str] = []
     labels: list[str] = []
     blocks, width = [], 0
-    for found in stream_rows(
-        pieces, syntax_of(layout.separator, options.comment_marks, options.quotes), name
-    ):
+    syntax = syntax_of(layout.separator, options.comment_marks, options.quotes)
+    for found in stream_rows(pieces, syntax, name):
         rows = found.without(found.flagged(kernels.PROSE if has_labels else kernels.MARKED))
         if layout.header is not None and not header and len(rows):
             header, rows = rows.select(slice(1)).cells(LONGEST_LINE)[0], rows.select(slice(1, None))
@@ -105,10 +95,8 @@ def _parse(data: bytes, layout: Layout, name: str, options: InputOptions) -> tup
         blocks.append(sparse.coo_array(numbers.reshape(-1, width)[:, int(has_labels) :]))
     if not blocks or (header and len(header) not in (width, width - has_labels)):
         raise UserError(f"The header of {name} does not have a label for each column of the matrix.")
-    matrix, columns = (
-        sparse.vstack(blocks, "csr"),
-        header[len(header) - width + has_labels :] if header else [],
-    )
+    matrix = sparse.vstack(blocks, "csr")
+    columns = header[len(header) - width + has_labels :] if header else []
     kept = matrix.shape[1] - layout.padding
     if matrix[:, kept:].nnz or any(columns[kept:]):  # only the first rows were empty there
         kept = matrix.shape[1]
@@ -125,10 +113,7 @@ def _name_vertices(
         if labels and labels[-1] in ("All", "Total", "Sum"):
             raise UserError(f"{name} has a row or column of totals, {labels[-1]!r}. Save it without them.")
     height, width = matrix.shape
-    has_rows, has_columns = (
-        bool(rows) and not _are_defaults(rows),
-        bool(columns) and not _are_defaults(columns),
-    )
+    has_rows, has_columns = not _are_defaults(rows), not _are_defaults(columns)
     if height == width and not (rows and set(rows) == set(columns)):
         is_respelled = has_rows and has_columns and list(map(_bare, rows)) == list(map(_bare, columns))
         if list(map(_folded, rows)) == list(map(_folded, columns)):
@@ -159,7 +144,7 @@ def _name_vertices(
 
 
 def _are_defaults(labels: list[str]) -> bool:
-    """Tell the labels that R and pandas make up."""
+    """Tell whether there are no labels, or only those that R and pandas make up."""
     return counts_rows([re.sub(r"^[VX]|^\[,?|,?\]$", "", label) for label in labels])
 
 

@@ -53,9 +53,8 @@ def find_layout(text: bytes, whole: bool, options: InputOptions) -> Layout | Non
     if len(lines) < 2 or len(lines[0].cells) < 2:
         return None
     is_cut = len(lines[0].cells) >= MOST_COLUMNS
-    padding = (
-        0 if is_cut else min(len(line.cells) - line.filled for line in lines)
-    )  # separators at the end of every line
+    # Separators at the end of every line.
+    padding = 0 if is_cut else min(len(line.cells) - line.filled for line in lines)
     first, *below = (line.cells[: len(line.cells) - padding] for line in lines)
     is_short = len(first) == len(below[0]) - 1  # R's write.table has no corner
     first = [""] * is_short + first

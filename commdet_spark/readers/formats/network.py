@@ -7,11 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.errors import UserError, suggestion
+from commdet_spark.kernels.arrays import Floats
 from commdet_spark.readers.formats.registry import Parsed
 from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import faults
-from commdet_spark.readers.rows.arrow_types import normalised
+from commdet_spark.readers.rows.arrow_types import normalised, only
 from commdet_spark.readers.text import values
 from commdet_spark.readers.text.rows import as_mask, matches
 
@@ -50,7 +51,7 @@ class Network:
 
 
 def to_table(network: Network, options: InputOptions) -> Parsed:
-    """Return the rows of the edges, then one for each declared vertex, and how they were understood."""
+    """Check the ids and the weights. Return the rows, and how they were understood."""
     if any(kinds := set(network.kinds)):
         network.directed = None if len(kinds) > 1 or "mutual" in kinds else "directed" in kinds
     if 0 < (missing := network.weights.count(None)) < len(network.weights) and not options.unweighted:
@@ -72,23 +73,14 @@ def to_table(network: Network, options: InputOptions) -> Parsed:
     if options.normalise_ids:
         ends, declared = [normalised(side) for side in ends], normalised(declared)
     weights = _weights(network, options, findings)
-    found: list[str | None] = [None] * (len(network.sources) + len(declared))
+    found: list[str | None] = [None] * len(network.sources)
     for reason, mask in reversed(findings):
         for row in np.flatnonzero(mask):
             text = f"{network.sources[row]} {network.targets[row]} {network.weights[row] or ''}".strip()
             found[row] = faults.Fault(reason, network.name, text).encode()
-    sound = pa.array([fault is None for fault in found[: len(network.sources)]], pa.bool_())
-    src, dst = (pc.if_else(sound, side, pa.scalar(None, pa.string())) for side in ends)
-    src, dst = typed(
-        [
-            pa.concat_arrays([src, declared]),
-            pa.concat_arrays([dst, pa.nulls(len(declared), pa.string())]),
-        ],
-        network.name,
-        options.id_type or ("string" if network.ids_are_strings else None),
-    )
-    weighted = {} if weights is None else {"weight": np.concatenate([weights, np.zeros(len(declared))])}
-    table = pa.table({"src": src, "dst": dst, **weighted, "fault": pa.array(found, pa.string())})
+    bad = pa.array(found, pa.string())
+    id_type = options.id_type or ("string" if network.ids_are_strings else None)
+    *ends, declared = typed([*(only(side, bad.is_null()) for side in ends), declared], network.name, id_type)
     described: dict[str, object] = {
         "vertex_names": "id" if labels is None else "label",
         "weights": None if weights is None else network.weight_name,
@@ -98,7 +90,15 @@ def to_table(network: Network, options: InputOptions) -> Parsed:
         described |= {"sides": ["first mode", "second mode"], "side_sizes": sizes}
     elif network.directed is not None:
         described["directed"] = network.directed
-    return table, described
+    return edge_table(ends, weights, bad, declared), described
+
+
+def edge_table(ends: list[pa.Array], weights: Floats | None, bad: pa.Array, declared: pa.Array) -> pa.Table:
+    """Return a row for each edge, with its fault if it is bad, and then one for each declared vertex."""
+    weighted = {} if weights is None else {"weight": np.append(weights, np.zeros(len(declared)))}
+    src = pa.concat_arrays([ends[0], declared])
+    dst, fault = (pa.concat_arrays([one, pa.nulls(len(declared), one.type)]) for one in (ends[1], bad))
+    return pa.table({"src": src, "dst": dst, **weighted, "fault": fault})
 
 
 def _labels(network: Network, options: InputOptions) -> pa.Array | None:
@@ -117,7 +117,7 @@ def _labels(network: Network, options: InputOptions) -> pa.Array | None:
     return None
 
 
-def _weights(network: Network, options: InputOptions, findings: values.Findings) -> np.ndarray | None:
+def _weights(network: Network, options: InputOptions, findings: values.Findings) -> Floats | None:
     if options.unweighted:
         return None
     if all(weight is None for weight in network.weights) and network.default_weight == "1":

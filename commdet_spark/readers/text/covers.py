@@ -18,19 +18,16 @@ from commdet_spark.readers.text.sample import first_separator, guess_separator, 
 def looks_like_cover(head: Head, options: InputOptions) -> bool:
     if "cmty" in head.inner_name.rpartition("/")[2].lower():
         return True
-    for separator in {
-        guess_separator(head.text, head.whole, options, Role.LABELS),
-        first_separator(head.text),
-    }:
+    guess = guess_separator(head.text, head.whole, options, Role.LABELS)
+    for separator in {guess, first_separator(head.text)}:
         sample = take_sample(head.text, head.whole, separator, options, most=200)
         top = find_top(sample, options, Role.LABELS, head.name)
         lines = [line for line in top.rows if not line.marked]
         rows = [line.cells[: line.filled] for line in lines]
         pairs = sum(2 in (line.filled, len(line.cells)) for line in lines)  # a label may be empty
         # Further columns may follow a label, but then the rows are of one length and labels repeat.
-        is_table = len({len(cells) for cells in rows}) == 1 and len(
-            {cells[-1 if len(cells) < 2 else 1] for cells in rows}
-        ) < len(rows)
+        labels = {cells[:2][-1] for cells in rows}
+        is_table = len(set(map(len, rows))) == 1 and len(labels) < len(rows)
         fitting = sum(len(top.names or ()) in (line.filled, len(line.cells)) for line in lines)
         has_header = fitting * 2 > len(rows)
         if has_header or is_table or pairs * 10 >= len(rows) * 8:
@@ -53,9 +50,8 @@ def parse_cover(head: Head, pieces: Iterable[bytes], options: InputOptions) -> p
         for reason, bad in (findings[0], (faults.BAD_QUOTE, members.flagged(kernels.BAD_QUOTE))):
             if bad.any():
                 example = faults.Fault(reason, head.name, rows.line(line_of[bad.argmax()]))
-                raise faults.bad_rows_error(
-                    {reason: faults.Tally(example, len(set(line_of[bad])))}, can_skip=False
-                )
+                count = len(set(line_of[bad]))
+                raise faults.bad_rows_error({reason: faults.Tally(example, count)}, can_skip=False)
         present = ~matches(texts, "")
         ids.append(strings.filter(pa.array(present)))
         labels.append(lines + line_of[present])

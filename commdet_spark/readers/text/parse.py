@@ -61,10 +61,7 @@ class Parser:
 
     def parse_file(self, file: IO[bytes], name: str) -> Iterator[pa.RecordBatch]:
         """Yield the rows of a whole file, as it is stored."""
-        pieces = streams.unpack(file, name)
-        first = next(pieces, b"")
-        encoding = streams.encoding_of(first, self.dialect.options.encoding)
-        text = streams.transcode(chain([first], pieces), encoding, name)
+        text = streams.stored_text(file, name, self.dialect.options.encoding)
         streams.check_text(first := next(text), name)
         return self.parse(chain([first], text), name)
 
@@ -144,11 +141,8 @@ def parse_files(parser: Parser, files: Mapping[str, bytes]) -> pa.Table:
     """Parse whole files of delimited text. One string among the ids makes them all strings."""
     batches = [batch for name, data in files.items() for batch in parser.parse_file(io.BytesIO(data), name)]
     table = pa.Table.from_batches(batches, parser.schema)
-    if (
-        parser.integers
-        and not parser.dialect.options.where
-        and faults.STRING_ID in faults.tally(table["fault"])
-    ):
+    is_filtered = parser.dialect.options.where  # the rows with strings may yet be left out
+    if parser.integers and not is_filtered and faults.STRING_ID in faults.tally(table["fault"]):
         return parse_files(replace(parser, integers=False), files)
     if not parser.integers and parser.dialect.options.id_type is None:
         _doubt_twins(table)
@@ -235,10 +229,10 @@ def _shape_findings(rows: Rows, dialect: Dialect) -> Findings:
 
 def _faults(rows: Rows, findings: Findings, name: str, keep_all: bool) -> pa.Array:
     """Give each bad row its fault. Unless the rows are to be kept, one text for each reason will do."""
-    texts: list[str] = []
-    chosen = np.full(len(rows), -1, np.int32) if any(mask.any() for _, mask in findings) else None
-    if chosen is None:
+    if not any(mask.any() for _, mask in findings):
         return pa.nulls(len(rows), pa.string())
+    texts: list[str] = []
+    chosen = np.full(len(rows), -1, np.int32)
     for reason, mask in findings:
         bad = np.flatnonzero(mask & (chosen < 0))
         quoted = bad if keep_all and reason != faults.STRING_ID else bad[:1]

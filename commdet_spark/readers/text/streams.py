@@ -8,6 +8,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import IO, Any
 
 from commdet_spark.errors import UserError
@@ -125,6 +126,13 @@ def transcode(pieces: Iterable[bytes], encoding: str, name: str, whole: bool = T
         yield decoder.decode(b"", whole).encode()
     except UnicodeError as error:
         raise wrong_encoding(name, encoding, error) from None
+
+
+def stored_text(file: IO[bytes], name: str, encoding: str | None) -> Iterator[bytes]:
+    """Yield the UTF-8 of a file, however it is packed. `encoding` is that of the flag."""
+    pieces = unpack(file, name)
+    first = next(pieces, b"")
+    return transcode(chain([first], pieces), encoding_of(first, encoding), name)
 
 
 def wrong_encoding(name: str, encoding: str, error: UnicodeError) -> UserError:

@@ -64,7 +64,10 @@ def string_ids(texts: pa.Array, normalise: bool) -> tuple[pa.Array, Findings]:
     strings, broken = as_strings(texts)
     if normalise:
         strings = normalised(strings)
-    return strings, [(faults.BAD_BYTES, broken), (faults.MISSING_ID, _lengths(strings) == 0)]
+    return strings, [
+        (faults.BAD_BYTES, broken),
+        (faults.MISSING_ID, pc.binary_length(strings).to_numpy() == 0),
+    ]
 
 
 def as_strings(texts: pa.Array) -> tuple[pa.Array, Bools]:
@@ -76,10 +79,6 @@ def as_strings(texts: pa.Array) -> tuple[pa.Array, Bools]:
         pass
     sound = matches(texts, _UTF8)
     return pc.if_else(sound, texts, b"").cast(pa.string()), ~sound
-
-
-def _lengths(texts: pa.Array) -> Ints:
-    return pc.binary_length(texts).to_numpy()
 
 
 def decimal_mark(texts: pa.Array) -> str | None:
@@ -103,7 +102,7 @@ def numbers(texts: pa.Array, mark: str | None) -> tuple[Floats, Findings]:
         readable &= ~matches(texts, r"[+-]?\d+,\d{3}")
     plain = pc.replace_substring_regex(texts, f"{_MARKS[mark or 'point'][1]}|{_GAP}", "")
     return _plain_numbers(pc.replace_substring(plain, ",", "."), readable), [
-        (faults.MISSING_WEIGHT, _lengths(texts) == 0),
+        (faults.MISSING_WEIGHT, matches(texts, "")),
         (faults.UNCLEAR_COMMA, ~readable & matches(texts, _number_with("point"))),
         (faults.NOT_A_NUMBER, ~readable),
     ]
