@@ -1,4 +1,4 @@
-"""Every hint of every refusal is followed, and then the hints of the refusal that it leads to.
+"""Every hint of every refusal is followed, and so is every hint of a doubt about a wrong graph.
 
 Each way must end in the graph that the file was written from, or in a message that names the cause. The
 flags are taken from the messages. A flag without a value gets the value that is true of the file, and the
@@ -270,6 +270,9 @@ def follow(case, path, caplog):
             endings.append(("told", flags, said))  # rows were skipped as asked, and are listed
         else:
             endings.append(("told" if re.search(case.cause, said) else "wrong", flags, said))
+            ways = [flags | hint for hint in hints_in("\n".join(record.warnings), case.facts)]
+            waiting += (new := [way for way in ways if way not in seen])
+            seen += new
     return endings
 
 

@@ -46,13 +46,18 @@ def test_the_ring_in_every_form(graph):
     assert result.modularity == pytest.approx(0.659091, abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    "graph",
-    [MATRIX.iloc[:, :12], MATRIX.values[:12].tolist(), [(at, *edge) for at, edge in enumerate(RING.edges)]],
-)
+@pytest.mark.parametrize("graph", [MATRIX.iloc[:, :12], MATRIX.values[:12].tolist()])
 def test_columns_that_cannot_be_the_edges_are_refused(graph):
     with pytest.raises(UserError, match="give only the columns"):
         detect_local(graph)
+
+
+def test_rows_that_begin_with_their_number_are_doubted(caplog):
+    rows = [(at, *edge) for at, edge in enumerate(RING.edges)]
+    detect_local(rows)
+    assert "column 1 and column 2 were taken as the ends" in caplog.text
+    with pytest.raises(UserError, match="were taken as the ends"):
+        detect_local(rows, strict=True)
 
 
 def test_weights_in_the_dictionaries_of_networkx(caplog):

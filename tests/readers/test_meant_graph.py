@@ -1,4 +1,4 @@
-"""Text that parses as an edge list and is none gives the graph that was meant, or a refusal."""
+"""Text that parses as an edge list and is none gives the graph that was meant, a warning or a refusal."""
 
 import io
 import json
@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from commdet_spark.errors import UserError
+from commdet_spark.readers.guessing.record import recording
 from commdet_spark.readers.rows import faults
 from commdet_spark.readers.text import streams
 from tests.readers.reading import read
@@ -292,13 +293,23 @@ DOUBTFUL = {
     "tuples": (rows([edge] for edge in EDGES), None),
     "dense counts": (rows(np.random.default_rng(5).integers(1, 90, (40, 7))), None),
 }
+# These are read with a warning about their ends, so only a strict run stops.
+WARNED = {
+    "row numbers",
+    "times first",
+    "a code and its number",
+    "nine columns",
+    "codes with gaps",
+    "ids of edges",
+}
 
 
 @pytest.mark.parametrize("case", DOUBTFUL)
 @pytest.mark.parametrize("hinted", [{}, SKIP, {"ragged": True}, {"weight": "none"}, {"format": "text"}])
 def test_no_general_flag_gets_past_a_doubt(case, hinted):
     text, cure = DOUBTFUL[case]
-    with pytest.raises(UserError) as refusal:
+    said = "were taken as the ends" if case in WARNED else None
+    with pytest.raises(UserError, match=said) as refusal, recording(strict=case in WARNED):
         read(text, **hinted)
     assert "bad row" not in str(refusal.value)
     for format in re.findall(r"--format (\w+)", str(refusal.value)) if "neighbours" in case else ():

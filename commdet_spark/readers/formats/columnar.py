@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from commdet_spark.errors import RunError, UserError
 from commdet_spark.readers.rows.arrow_types import plain
+from commdet_spark.readers.rows.splits import Batches
 from commdet_spark.readers.text import streams
 from commdet_spark.storage.arrow_store import open_input
 from commdet_spark.storage.paths import Entry, shown
@@ -37,9 +38,7 @@ class Parquet:
             return Outline(opened.schema_arrow, list(enumerate(sizes)))
 
     @staticmethod
-    def read(
-        file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema
-    ) -> Iterator[pa.RecordBatch]:
+    def read(file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema) -> Batches:
         with _explained(path):
             opened = _parquet_file(file)
             read = partial(opened.iter_batches, row_groups=pieces, columns=schema.names, use_threads=False)
@@ -62,9 +61,7 @@ class Orc:
             return Outline(opened.schema, [(stripe, size) for stripe in range(opened.nstripes)])
 
     @staticmethod
-    def read(
-        file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema
-    ) -> Iterator[pa.RecordBatch]:
+    def read(file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema) -> Batches:
         from pyarrow.orc import ORCFile
 
         with _explained(path):
@@ -84,9 +81,7 @@ class Arrow:
             return Outline(opened.schema, [(batch, entry.size // count) for batch in range(count)])
 
     @staticmethod
-    def read(
-        file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema
-    ) -> Iterator[pa.RecordBatch]:
+    def read(file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema) -> Batches:
         with _explained(path):
             opened = _ipc_reader(file)
             for batch in map(opened.get_batch, pieces) if hasattr(opened, "get_batch") else opened:

@@ -5,7 +5,7 @@ import io
 from commdet_spark.errors import UserError
 from commdet_spark.readers.formats.network import Network, to_table
 from commdet_spark.readers.formats.registry import Parsed, register
-from commdet_spark.readers.guessing.plausibility import is_integer, is_number
+from commdet_spark.readers.guessing.plausibility import as_number, is_integer, is_number
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows.faults import check_declared
 from commdet_spark.readers.text.banners import KONECT, read_banner
@@ -40,7 +40,7 @@ def read_dynamic(text: str, name: str, options: InputOptions) -> Parsed:
             raise network.malformed("A row needs two vertices, +1 or -1, and a time.", number, line.strip())
         if banner.directed is False and int(source) > int(target):
             source, target = target, source
-        edge, moment = (left + source, right + target), float(time.replace(",", "."))
+        edge, moment = (left + source, right + target), as_number(time)
         network.labels.update(dict.fromkeys(edge))
         if edge not in latest or latest[edge][0] <= moment:
             latest[edge] = moment, _ADDS[event]

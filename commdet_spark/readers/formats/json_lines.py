@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.readers.formats.columnar import Outline
+from commdet_spark.readers.rows.splits import Batches
 from commdet_spark.readers.rows.tables import CORRUPT
 from commdet_spark.readers.text import streams
 from commdet_spark.storage.paths import Entry, shown
@@ -36,9 +37,7 @@ class JsonLines:
                 types[name] = wider(types.get(name, kind), kind)
         return Outline(pa.schema(sorted(types.items())), [(0, entry.size)])
 
-    def read(
-        self, file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema
-    ) -> Iterator[pa.RecordBatch]:
+    def read(self, file: IO[bytes], path: str, pieces: Sequence[int], schema: pa.Schema) -> Batches:
         for block in self._blocks(file, path):
             table = _read_quickly(block, schema)
             yield from (_read_by_line(block, schema) if table is None else table).to_batches()

@@ -3,14 +3,15 @@
 import re
 from dataclasses import dataclass
 from itertools import pairwise
-from math import isclose
+
+import numpy as np
 
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Role
-from commdet_spark.readers.guessing.plausibility import counts_rows, is_integer, is_number
+from commdet_spark.readers.guessing.plausibility import as_number, counts_rows, is_integer, is_number
 from commdet_spark.readers.guessing.shapes import are_alike
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.rows.symmetry import TOLERANCE
+from commdet_spark.readers.rows.symmetry import are_mirrored
 from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.parts import past_preface
 from commdet_spark.readers.text.sample import MOST_COLUMNS, guess_separator, take_sample
@@ -129,14 +130,9 @@ def is_matrix(head: Head, options: InputOptions) -> bool:
     return ((is_series or not layout.corner) and not any(map(is_number, labels))) or are_alike(cells)
 
 
-def _agree(one: str, other: str) -> bool:
-    if one == other or not (is_number(one) and is_number(other)):
-        return one == other
-    return isclose(*(float(cell.replace(",", ".")) for cell in (one, other)), rel_tol=TOLERANCE)
-
-
 def _is_adjacency(cells: list[list[str]]) -> bool:
-    is_symmetric = all(_agree(cells[i][j], cells[j][i]) for i in range(len(cells)) for j in range(i))
+    rows, columns = np.indices((len(cells), len(cells))).reshape(2, -1)
+    is_symmetric = are_mirrored([(rows, columns, np.array([as_number(c) for row in cells for c in row]))])
     has_no_loops = not any(row[at].strip("0.,e+") for at, row in enumerate(cells))
     is_large = len(cells) > 4 and (is_symmetric or (has_no_loops and (len(cells) > 7 or are_alike(cells))))
     return (is_symmetric and has_no_loops) or is_large

@@ -13,7 +13,7 @@ import numpy as np
 from commdet_spark.errors import UserError
 from commdet_spark.readers.formats.network import Network, to_table
 from commdet_spark.readers.formats.registry import Parsed, register
-from commdet_spark.readers.guessing.plausibility import is_integer, is_number
+from commdet_spark.readers.guessing.plausibility import as_number, is_integer, is_number
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows.symmetry import are_mirrored
 
@@ -105,12 +105,11 @@ def _orient(network: Network, first_mode: int) -> None:
 def _fold(network: Network) -> None:
     """Keep one of the two cells that a symmetric matrix has for each edge."""
     rows, columns = np.array(network.sources, np.int64), np.array(network.targets, np.int64)
-    sizes = [float(cell.replace(",", ".")) if cell and is_number(cell) else 0 for cell in network.weights]
+    sizes = [as_number(cell or "") for cell in network.weights]
     if are_mirrored([(rows, columns, np.array(sizes))]):
         kept = (rows <= columns) | np.equal(sizes, 0)  # what is no number is left to be refused
-        network.sources, network.targets = (
-            list(compress(ends, kept)) for ends in (network.sources, network.targets)
-        )
+        network.sources = list(compress(network.sources, kept))
+        network.targets = list(compress(network.targets, kept))
         network.weights = list(compress(network.weights, kept))
         network.kinds, network.directed = [], False
 

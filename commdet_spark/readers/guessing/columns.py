@@ -15,6 +15,7 @@ from commdet_spark.readers.guessing.plausibility import (
     counts_rows,
     holds_ids,
     is_number,
+    spare_ids,
 )
 from commdet_spark.readers.guessing.record import doubted, guessed
 from commdet_spark.readers.guessing.shapes import check_shape
@@ -98,7 +99,7 @@ def choose_columns(
         twice = columns.shown(source if source in (target, weight) else target)
         raise UserError(f"--source, --target and --weight need different columns, but {twice} is used twice.")
     if options.source is None or options.target is None:
-        _record_ends(columns, has_rows=preview is None or bool(preview.rows))
+        _record_ends(columns, preview)
     if is_open and is_sure:
         _check_rivals(columns, [one for one in naming.rival_ends(names, ends) if one[0] not in unfit], sample)
     if options.weight is None and weight is not None:
@@ -113,19 +114,20 @@ def _pins(columns: Columns) -> dict[str, str]:
     return dict(zip(("source", "target"), map(columns.as_flag, columns.ends), strict=True))
 
 
-def _record_ends(columns: Columns, has_rows: bool) -> None:
+def _record_ends(columns: Columns, preview: Preview | None) -> None:
     """Note how the ends were found. Without rows to check, it was the format that declared them."""
     names, shown = columns.names, " and ".join(map(columns.shown, columns.ends))
     ends = [names[at] for at in columns.ends]
     is_series = naming.named_ends(names) and not naming.sure_ends(names)
     rest = [at for at, name in enumerate(names) if not (at == 0 and any(names) and naming.is_index(name))]
-    if naming.sure_ends(names) or (all(ends) and naming.are_one_kind(*ends) and not is_series):
+    has_spare = preview and spare_ids(preview, names, (*columns.ends, columns.weight))  # as in id,x,y
+    if naming.sure_ends(names) or (all(ends) and naming.are_one_kind(*ends) and not (is_series or has_spare)):
         evidence = "their names are those of two ends"
     elif set(rest) <= {*columns.ends, columns.weight}:
         evidence = "there are no others"
     else:
-        evidence = "no others look like ids" if any(names) and not is_series else "they come first"
-        if has_rows:
+        evidence = "the rest seem to describe edges" if any(names) and not is_series else "they come first"
+        if preview is None or preview.rows:
             message = f"Of {len(names)} columns, {shown} were taken as the ends, only because {evidence}."
             doubted(message, NAME_THE_ENDS, **_pins(columns))
     guessed("ends", shown, evidence, **_pins(columns))

@@ -1,15 +1,13 @@
 """The check that follows any guess of columns: can this be the graph that the user meant?
 
-Almost any table parses as an edge list, so the evidence must come from its values. The two ends of a
-real edge list name the same things, they meet in more than lone pairs, and something sets them apart
-from the other columns. The check sees only the first rows, as text, wherever they came from.
+Ends that were picked from a wider table are doubted in any case. This check refuses those that plainly
+hold no vertices: answers, measurements, dates or a tag. It sees only the first rows, as text.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing import names as naming
@@ -44,6 +42,11 @@ def shown_row(text: str) -> str:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def as_number(cell: str) -> float:
+    """Read a number with either decimal mark. Any other cell is 0."""
+    return float(cell.replace(",", ".")) if is_number(cell) else 0
 
 
 def is_integer(cell: str) -> bool:
@@ -81,15 +84,19 @@ def check_edges(
     """Raise `Doubt` unless the guessed `ends` can be the edges. None stands for a guess that failed."""
     if not (preview.rows and ends):
         return
-    # A column whose name says that it is about the edge is no rival to the ends.
-    told = {at for at, name in enumerate(names) if any(names) and naming.is_attribute(name)}
-    spare = [at for at in range(min(len(names), MOST_COLUMNS)) if at not in (*ends, weight, *told)]
-    columns = {at: preview.column(at) for at in (*ends, *spare)}
-    spare = [at for at in spare if holds_ids(columns[at]) and not counts_rows(columns[at])]
     finding = _against_measures(preview, names, ends, weight)
-    if finding := finding or (_against_ends(columns, ends, spare, preview.whole) if spare else None):
+    if not finding and (spare := spare_ids(preview, names, (*ends, weight))):
+        finding = _against_ends(preview.column(ends[0]), preview.column(ends[1]), spare[0])
+    if finding:
         shown = (names[at] or f"column {at + 1}" for at in ends)
         raise Doubt(f"These may not be the edges: {finding.format(*shown)}", preview.rows[0], NAME_THE_ENDS)
+
+
+def spare_ids(preview: Preview, names: Sequence[str], used: Collection[int | None]) -> list[list[str]]:
+    """Return the unused columns that could be ids, as neither their names nor their values rule that out."""
+    told = {at for at, name in enumerate(names) if any(names) and naming.is_attribute(name)}
+    spare = (preview.column(at) for at in range(min(len(names), MOST_COLUMNS)) if at not in (*used, *told))
+    return [cells for cells in spare if holds_ids(cells) and not counts_rows(cells)]
 
 
 def _against_measures(
@@ -106,11 +113,8 @@ def _against_measures(
         is_answer = (is_answer and values[at] <= _YES_OR_NO) or names[at] in questions
         if is_answer and not naming.is_vertex_name(names[at]):
             return f"{{{side}}} seems to hold an answer such as yes or no, and not a vertex."
-    numbers = {
-        at: [abs(float(cell.replace(",", "."))) for cell in cells]
-        for at, cells in values.items()
-        if cells and all(map(is_number, cells))
-    }
+    numeric = [at for at, cells in values.items() if cells and all(map(is_number, cells))]
+    numbers = {at: [abs(as_number(cell)) for cell in values[at]] for at in numeric}
     if len(numbers) < 4 or not numbers.keys() >= set(ends):
         return None
     highest = max(max(numbers[at]) for at in ends)
@@ -121,43 +125,15 @@ def _against_measures(
     return None
 
 
-def _against_ends(
-    columns: dict[int, list[str]], ends: tuple[int, int], spare: list[int], whole: bool
-) -> str | None:
-    """Say what speaks against the ends, given that other columns could be ids. They are {0} and {1}."""
-    source, target = (columns[at] for at in ends)
-    ids = {at: set(columns[at]) - _GAPS for at in (*ends, *spare)}
-    shared = ids[ends[0]] & ids[ends[1]]
-    if _are_lone_pairs(source, target, whole):
-        return "{0} and {1} map one to one, like a code and its number, so all edges would be lone pairs."
-    for side, (at, other) in enumerate((ends, ends[::-1])):
-        if not holds_ids(columns[at]) and holds_ids(columns[other]):
+def _against_ends(source: list[str], target: list[str], spare: list[str]) -> str | None:
+    """Say why one of the ends, which are {0} and {1}, is less fit than a spare column of ids."""
+    shared = set(source) & set(target) - _GAPS
+    for side, (end, other) in enumerate(((source, target), (target, source))):
+        if not holds_ids(end) and holds_ids(other):
             return f"{{{side}}} holds fractions, dates or gaps, and other columns could be ids."
-        if not shared and _is_tag(columns[at], [columns[other], columns[spare[0]]]):
+        if not shared and _is_tag(end, [other, spare]):
             return f"{{{side}}} seems to say what kind of row or edge it is, and not to be a vertex."
-    first, second = (ids[at] for at in ends)
-    fit = max(_overlap(second, ids[at]) * (len(second & ids[at]) >= 10) for at in spare)
-    if len(first) == len(source) > len(second) and fit >= max(0.4, 1.5 * _overlap(first, second)):
-        return "{0} is new in every row, like an edge's number or time, and {1} fits another column better."
-    for one, other in () if shared else combinations(ids, 2):
-        common = ids[one] & ids[other] if {one, other} & set(ends) else set()
-        # Small numbers meet by chance, and words do not.
-        if common and columns[one] != columns[other] and not any(map(is_number, common)):
-            return "{0} and {1} have no ids in common, and another pair of columns has."
     return None
-
-
-def _are_lone_pairs(source: list[str], target: list[str], whole: bool) -> bool:
-    rows = [pair for pair in zip(source, target, strict=True) if _GAPS.isdisjoint(pair)]
-    pairs = set(rows)
-    # The first rows of a big shuffled graph are lone pairs too, but they do not come again.
-    if not (whole or len(rows) - len(pairs) >= 10) or not (
-        len(pairs) >= 5 or len(rows) >= 4 * len(pairs) > 4
-    ):
-        return False
-    ours, theirs = map(set, zip(*pairs, strict=True))
-    is_apart = source == target or len(ours & theirs) * 20 <= len(pairs)
-    return is_apart and len(pairs) * 0.98 <= min(len(ours), len(theirs))
 
 
 def _overlap(one: set[str], other: set[str]) -> float:

@@ -11,6 +11,7 @@ from commdet_spark.readers.guessing.plausibility import (
     MOST_COLUMNS,
     Doubt,
     Preview,
+    as_number,
     holds_ids,
     is_integer,
     is_number,
@@ -190,7 +191,7 @@ def are_alike(rows: list[list[str]]) -> bool:
     rows = [[_DIGITS.get(cell.lower(), cell) for cell in row[:MOST_COLUMNS]] for row in rows[:200]]
     if len(rows) < 2 or len(rows[0]) < 3 or not all(is_number(cell) for row in rows for cell in row):
         return False
-    columns = [[abs(float(cell.replace(",", "."))) for cell in column] for column in zip(*rows, strict=False)]
+    columns = [[abs(as_number(cell)) for cell in column] for column in zip(*rows, strict=False)]
     zeros, highest = [column.count(0) / len(rows) for column in columns], list(map(max, columns))
     usual, kinds = median(highest), {holds_ids(column) for column in zip(*rows, strict=False)}
     is_wide = len(columns) > 5 and max(highest[:2]) <= max(highest[2:])

@@ -21,7 +21,7 @@ def looks_like_cover(head: Head, options: InputOptions) -> bool:
     guess = guess_separator(head.text, head.whole, options, Role.LABELS)
     for separator in {guess, first_separator(head.text)}:
         sample = take_sample(head.text, head.whole, separator, options, most=200)
-        top = find_top(sample, options, Role.LABELS, head.name)
+        top = find_top(sample, options, Role.LABELS)
         lines = [line for line in top.rows if not line.marked]
         rows = [line.cells[: line.filled] for line in lines]
         pairs = sum(2 in (line.filled, len(line.cells)) for line in lines)  # a label may be empty

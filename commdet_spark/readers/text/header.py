@@ -5,13 +5,11 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.guessing.plausibility import counts_rows, is_number, shown_row
 from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.rows.faults import Fault
 from commdet_spark.readers.text.dialect import Marked
 from commdet_spark.readers.text.sample import TOP_ROWS, Line, Sample
 
@@ -23,7 +21,7 @@ class Top:
     titles: int = 0
 
 
-def find_top(sample: Sample, options: InputOptions, role: Role, name: str) -> Top:
+def find_top(sample: Sample, options: InputOptions, role: Role) -> Top:
     lines = [line for line in sample.lines if not line.prose]
     if options.header != "no" and (top := _recognised_header(sample, options, role)):
         return top
@@ -37,7 +35,7 @@ def find_top(sample: Sample, options: InputOptions, role: Role, name: str) -> To
         rest = [line for line in below if len(line.cells) == len(first.cells)]
         above = [line for line in lines if line.start < first.start and len(line.cells) == len(first.cells)]
         told = options.header == "yes" or bool(_given_names(options) and not is_number(first.cells[0]))
-        if told or _is_header(first, rest + above, role, name):
+        if told or _is_header(first, rest + above, role):
             return Top(first.cells, below, titles)
     return Top(None, [line for line in lines if not titles or line.start > body[titles - 1].start], titles)
 
@@ -194,7 +192,7 @@ def _count_titles(body: list[Line], count: int) -> int:
     return apart if misfits else 0
 
 
-def _is_header(first: Line, rest: list[Line], role: Role, name: str) -> bool:
+def _is_header(first: Line, rest: list[Line], role: Role) -> bool:
     """Decide by the values whether a first row with unknown names is a header."""
     ends = first.cells[:2]
     if first.cells[0] == "" and first.filled > 1 and all(line.cells[0] for line in rest):
@@ -220,20 +218,10 @@ def _is_header(first: Line, rest: list[Line], role: Role, name: str) -> bool:
     known = [naming.is_vertex_name(cell) or naming.key(cell) in naming.LABEL_NAMES for cell in ends]
     if all(known) or (role is not Role.EDGES and known[0]):
         return True
-    alike = set(map(_shape, ends)) <= set(map(_shape, seen))
-    lone = sum(all(seen[cell] == 1 for cell in line.cells[:2]) for line in rest)
-    if role is not Role.EDGES or not rest:
-        return False
-    if alike and not any(known) and (len(rest) < 5 or lone * 10 >= len(rest)):
-        finding = (
-            f"The first row is read as an edge, but its names are not met again: {shown_row(first.text)}."
-        )
-        doubted(finding, "Pass --header yes or --header no.", header="no")
-        return False
-    raise UserError(
-        f"Cannot tell whether the first row is a header or an edge: its names are not met again.\n"
-        f"  {Fault('', name, first.text).shown()}\nPass --header yes or --header no."
-    )
+    if role is Role.EDGES and rest:
+        finding = "The first row is read as an edge, but could be a header, as its names are not met again"
+        doubted(f"{finding}: {shown_row(first.text)}.", "Pass --header yes or --header no.", header="no")
+    return False
 
 
 def _has_only_digits(cell: str) -> bool:
@@ -246,16 +234,10 @@ def _is_gap(cell: str) -> bool:
 
 
 def _shape(cell: str) -> str:
-    """Return what is alike in ids of one kind: user17 and user4, or Anna Berg and Bo."""
-    if re.fullmatch(r"(?i)[0-9a-f-]{8,}", cell) or (
-        re.search(r"\d", cell) and len(re.findall(r"\d+", cell)) > 1
-    ):
+    """Return what is alike in codes of one kind, such as user17 and user4, or a and b."""
+    if re.fullmatch(r"(?i)[0-9a-f-]{8,}", cell) or len(re.findall(r"\d+", cell)) > 1:
         return "code"
-    if re.search(r"\d", cell):
-        return re.sub(r"\d+", "0", cell)
-    return (
-        "letter" if len(cell) == 1 else "upper" if cell.isupper() else "lower" if cell.islower() else "mixed"
-    )
+    return "letter" if len(cell) == 1 and not cell.isdecimal() else re.sub(r"\d+", "0", cell)
 
 
 def judge_marked(rows: list[Line], count: int, options: InputOptions, below_header: bool) -> Marked:

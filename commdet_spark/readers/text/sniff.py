@@ -50,7 +50,7 @@ def sniff(head: Head, options: InputOptions, role: Role) -> Dialect:
     if role is Role.EDGES and (declared := read_banner(sample, text, suffix, options, head.name)):
         banner, top = declared[0], Top(None, declared[1])
     else:
-        banner, top = None, find_top(sample, options, role, head.name)
+        banner, top = None, find_top(sample, options, role)
         if top.names and top.rows and _RULE.fullmatch(top.rows[0].text):
             top = replace(top, rows=top.rows[1:])
 

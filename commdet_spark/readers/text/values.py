@@ -64,10 +64,8 @@ def string_ids(texts: pa.Array, normalise: bool) -> tuple[pa.Array, Findings]:
     strings, broken = as_strings(texts)
     if normalise:
         strings = normalised(strings)
-    return strings, [
-        (faults.BAD_BYTES, broken),
-        (faults.MISSING_ID, pc.binary_length(strings).to_numpy() == 0),
-    ]
+    empty = pc.binary_length(strings).to_numpy() == 0
+    return strings, [(faults.BAD_BYTES, broken), (faults.MISSING_ID, empty)]
 
 
 def as_strings(texts: pa.Array) -> tuple[pa.Array, Bools]:
