@@ -50,17 +50,15 @@ def sweep_svg(swept: "Sweep", objective: str) -> str:
         ]
     for number, chart in enumerate(charts):
         parts += _drawn(chart, list(across.values()), TOP + number * (CHART_HEIGHT + CHART_GAP))
-    x, note = across[swept.recommended.resolution], f"{swept.recommended.resolution:g} is recommended"
-    parts += [
-        f'<line class="recommended" x1="{x:.1f}" x2="{x:.1f}" y1="{TOP}" y2="{bottom}"/>',
-        _text(RIGHT, 24, f"Dashed: {note}", "end", "title"),
-    ]
+    chosen = swept.recommended.resolution
+    x, title = across[chosen], f"Resolution (dashed: {chosen:g}, which is recommended)"
+    parts.append(f'<line class="recommended" x1="{x:.1f}" x2="{x:.1f}" y1="{TOP}" y2="{bottom}"/>')
     labelled = -np.inf
     for resolution, x in across.items():
         if x - labelled >= LABEL_WIDTH:
             parts.append(_text(x, bottom + 20, f"{resolution:g}", "middle"))
             labelled = x
-    parts += [_text((LEFT + RIGHT) / 2, bottom + 42, "Resolution", "middle", "title"), "</svg>", ""]
+    parts += [_text((LEFT + RIGHT) / 2, bottom + 42, title, "middle", "title"), "</svg>", ""]
     return "\n".join(parts)
 
 

@@ -119,6 +119,7 @@ def test_the_plot_has_each_resolution_and_range_and_is_not_overwritten(sweep, tm
     image = ElementTree.parse(plot)
     assert len(image.findall("{*}rect[@class='stable']")) == len(result["stable_ranges"]) > 0
     assert len(image.findall("{*}circle")) == 6 * len(result["resolutions"]) - 1
+    assert f"dashed: {result['recommended']['resolution']:g}," in plot.read_text()
     assert "--overwrite" in sweep(KARATE, "--plot", plot, code=2)
     for resolutions in ("1", "0,0.1"):
         sweep(KARATE, "--objective", "cpm", "--resolutions", resolutions, "--plot", plot, "--overwrite")
