@@ -1,11 +1,16 @@
 """The keywords of the Python functions, typed so that an editor completes them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, TypedDict
 
+from commdet_spark.errors import UserError
 from commdet_spark.options import Options, check_keywords
 from commdet_spark.pipeline.problem import check_problem
+from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import InputOptions
+from commdet_spark.readers.sources.memory_tables import MemoryTable, is_table
+from commdet_spark.storage.parquet import is_frame
 
 
 class MethodKeywords(TypedDict, total=False):
@@ -50,6 +55,9 @@ class TableKeywords(TypedDict, total=False):
     one_mode: bool
     strict: bool
     project: Literal["source", "target"] | None
+    link: str | Sequence[str | int] | Mapping[str, float] | None
+    also: Any  # a path, a DataFrame or a table in memory, or a list of those
+    split_values: str | None
     similarity: Literal["share", "count", "cosine", "jaccard"] | None
     min_shared: int | None
     top_k: int | None
@@ -85,7 +93,16 @@ def options_of(function: str, given: Mapping[str, Any], known: type, **labels: o
 
 def reading_of(given: Mapping[str, Any], options: Options) -> InputOptions:
     """Return those of a call's keywords that say how to read the input."""
-    return InputOptions(
+    reading = InputOptions(
         **{name: given[name] for name in given.keys() & InputKeywords.__annotations__.keys()},
         signed=options.signed,
     ).for_run(options)
+    return replace(reading, also=tuple(map(_other_input, reading.also)))
+
+
+def _other_input(given: Any) -> Any:
+    if is_table(given):
+        return MemoryTable.of(given, Role.EDGES)
+    if not (isinstance(given, str) or is_frame(given)):
+        raise UserError(f"`also` takes paths, DataFrames or tables, not {type(given).__name__}.")
+    return given

@@ -30,9 +30,10 @@ from commdet_spark.pipeline.problem import advice, broken_rules, doubts, overlap
 from commdet_spark.quality.scores import score
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.guessing.record import recording
+from commdet_spark.readers.in_memory import NumberedRows, numbered_rows
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.sources.in_memory import NumberedRows, numbered_rows
 from commdet_spark.readers.sources.memory_tables import is_table, vertex_rows
+from commdet_spark.storage.parquet import is_frame
 
 log = logging.getLogger("commdet")
 
@@ -108,10 +109,12 @@ def detect_local(
     asked = reading_of({**options, "weight": {"weight": None, None: "none"}.get(weight, weight)}, chosen)  # type: ignore[arg-type]
     reading, engine = checked_reading(asked, chosen, has_vertices=True), ThreadEngine()
     with recording(reading.strict) as inferred, ExitStack() as resources:
+        if any(map(is_frame, reading.also)):
+            raise UserError("For a Spark DataFrame in `also`, use detect_communities.")
         rows = numbered_rows(graph, reading)
         two_sided = reading.bipartite or (rows.two_sided and not reading.one_mode)
         loaded = build(engine, packed(engine, chosen, _splits(rows)), chosen, two_sided, resources)
-        loaded.own_ids = rows.ids
+        loaded.own_ids, loaded.description = rows.ids, dict(rows.description)
         doubt_hubs(loaded, reading)
         inferred.announce()
         loaded = constructed(loaded, reading, chosen, resources)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from commdet_spark.cli.job_file import Listed
 from commdet_spark.cli.sessions import add_spark_flags as add_spark_flags
 from commdet_spark.cli.status_file import add_status_flags
 from commdet_spark.options import AUTO, flag
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _PLACEHOLDERS = {int: "N", float: "X", tuple: "K=V"}
+_LISTS = {"link": "COLUMN[=WEIGHT]", "also": "PATH"}
 
 
 def add_option_flags(parser: Any, options: type, only: Collection[str] | None = None) -> None:
@@ -40,6 +42,8 @@ def add_option_flags(parser: Any, options: type, only: Collection[str] | None = 
             how["help"] += f" (default: {field.default})"
         how |= {"action": "append"} if kind is tuple else {"type": kind}
         how["metavar"] = "|".join(choices) or _PLACEHOLDERS.get(kind, "TEXT")
+        if field.name in _LISTS:
+            how |= {"action": Listed, "metavar": _LISTS[field.name]}
         if field.metadata.get("or_auto"):
             how |= {"type": _number_or_auto, "metavar": f"{how['metavar']}|{AUTO}"}
         parser.add_argument(flag(field.name), **how)

@@ -75,7 +75,7 @@ def as_typed(flags: Mapping[str, Any]) -> str:
 
 def _needs_spark(args: Namespace) -> bool:
     """Spark's settings reach a remote store, and those of its SQL may change what is read."""
-    paths = [args.input, args.vertices, *(getattr(args, name) for name in _LABEL_FILES)]
+    paths = [args.input, *(args.also or ()), args.vertices, *(getattr(args, name) for name in _LABEL_FILES)]
     is_remote = any("://" in path and not path.startswith("file:") for path in paths if path)
     in_catalog = any(path.startswith("table:") for path in paths if path)
     return bool(is_remote or in_catalog or remote_url(args) or any("spark.sql." in one for one in args.conf))
@@ -112,9 +112,12 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     cleaning = found["cleaning"]
     rows, bad = cleaning["rows"] + cleaning["rejected_rows"], cleaning["rejected_rows"]
     size = f"{found['vertices']:,} vertices and {found['edges']:,} edges"
-    yield f"{'All' if found['whole'] else 'The first'} {rows:,} rows give {size}." + (
+    unit = "values" if "links" in found["input"] else "items" if "lists" in found["input"] else "rows"
+    yield f"{'All' if found['whole'] else 'The first'} {rows:,} {unit} give {size}." + (
         f" Bad rows left out: {bad:,}." if bad else ""
     )
+    if found["input"]["options"]["project"] or "links" in found["input"]:
+        yield "That is the two-mode graph of ids and values, which a run goes on to project."
     if not found["whole"]:
         yield "The other rows were not read, and a run may find more doubts or bad rows in them."
     sections = {

@@ -1,7 +1,7 @@
 """--config FILE.toml, whose keys are the names of flags."""
 
 import tomllib
-from argparse import SUPPRESS, Action, ArgumentParser
+from argparse import SUPPRESS, Action, ArgumentParser, Namespace
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,14 @@ from commdet_spark.redaction import remember_secrets, remember_settings
 
 # A file's order stands night after night, so what one night left unfinished must not block the next.
 _MEANINGS = {"resume": "resume-if-same"}
+
+
+class Listed(Action):
+    """A flag that may be repeated. Those on the command line replace a job file's, and do not add to them."""
+
+    def __call__(self, parser: ArgumentParser, args: Namespace, value: Any, flag: str | None = None) -> None:
+        before = getattr(args, self.dest)
+        setattr(args, self.dest, [value] if before is self.default else [*before, value])
 
 
 def _read(path: str) -> dict[str, Any]:
@@ -46,7 +54,9 @@ def apply_job_file(
         if action is None or action.dest in overruled:
             continue
         value = _value_for(action, value, f"{key} in {path}")
-        if isinstance(value, list):
+        if isinstance(action, Listed):
+            remember_secrets(*value)
+        elif isinstance(value, list):
             remember_settings(*value)
         elif isinstance(value, str):
             remember_secrets(value)
@@ -73,6 +83,12 @@ def _value_for(action: Action, value: Any, place: str) -> Any:
         if not isinstance(value, bool):
             raise UserError(f"{place} must be true or false.")
         return action.const if value else action.default
+    if isinstance(action, Listed):
+        is_weighted = isinstance(value, dict) and action.dest == "link"
+        values = list(_settings(value)) if is_weighted else value if isinstance(value, list) else [value]
+        if any(isinstance(one, dict | list | bool) for one in values):
+            raise UserError(f"{place} must be a list of names.")
+        return list(map(str, values))
     if action.metavar == "K=V":
         if not isinstance(value, dict | list):
             raise UserError(f"{place} must be a table of settings.")

@@ -51,7 +51,7 @@ def describe_frames(
             )
         graph = frame_graph(read.rows, options.self_loops == "keep")
         resources.callback(graph.release)
-        if reading.id_type is None and read.description["id_type"] == "string":
+        if reading.split_values is None and read.description["id_type"] == "string":
             doubt_lists([row[0] for row in graph.vertices.select("name").take(IDS_CHECKED)])
         weight, loops = _weight_and_count(graph.edges)[0], _weight_and_count(graph.loops)
     edges = graph.edge_count + loops[1]

@@ -26,12 +26,12 @@ _RUNS = 20
 _ROWS_TRIED, _COLUMNS_TRIED = 2000, 12
 
 
-def check_for_lists(vertices: Vertices) -> None:
+def check_for_lists(vertices: Vertices, has_links: bool) -> None:
     """Look at runs of neighbouring ids, because a list sorts just after its first item."""
     if len(vertices) and not pa.types.is_integer(vertices.ranges.type):
         starts = np.arange(_RUNS) * len(vertices) // _RUNS
         numbers = np.unique(starts[:, None] + np.arange(IDS_CHECKED // _RUNS))
-        doubt_lists(vertices.ranges.take(numbers[numbers < len(vertices)]).to_pylist())
+        doubt_lists(vertices.ranges.take(numbers[numbers < len(vertices)]).to_pylist(), has_links)
 
 
 def check_vertices_meet_edges(

@@ -42,6 +42,9 @@ def inspect_input(
         edges = table.filter(table["fault"].is_null())
         columns = [name for name in ("src", "dst", "weight") if name in table.column_names]
         shown[:] = edges.filter(edges["dst"].is_valid()).select(columns)[:ROWS_SHOWN].to_pylist()
+        for edge in shown if reading.link else ():
+            place, value = edge["dst"].split(":", 1)
+            edge["dst"] = f"{reading.links[int(place)][0]}={value}"
         if "size" in table.column_names and not all(part.whole for part in parts):
             table = table.drop_columns("size")  # a part of the vertices' weights would seem to lack some
         return packed(engine, options, table_splits(table))
@@ -65,6 +68,8 @@ def inspect_input(
 
 def _pin_ids(description: dict[str, Any], reading: InputOptions, is_settled: bool) -> None:
     """Only text leaves the type open. As integers by force, an unseen 007 would merge with 7."""
+    if reading.kept_side and description["id_type"] == "string":
+        return  # the kept end may still hold integers
     if is_settled and reading.id_type is None and description["format"] == "text":
         kind = "string" if description["id_type"] == "string" else "integer"
         guessed("ids", f"{kind}s", "all the ids", id_type=kind)

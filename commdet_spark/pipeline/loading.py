@@ -116,8 +116,8 @@ def from_input(
     loaded.cleaning = cleaning_counts(Counter(counts), edges, read.rejected_count, options)
     if two_sided and options.directed:
         doubted("--directed has no effect, as the header declares two sides.", "Leave it out.")
-    if reading.id_type is None and description.get("columns"):
-        check_for_lists(loaded.vertices)
+    if reading.split_values is None and description.get("columns"):
+        check_for_lists(loaded.vertices, bool(reading.link))
     doubt_hubs(loaded, reading)
     if read.rejected:
         loaded.rejected = resources.enter_context(rows.store_faults(rejected_rows))

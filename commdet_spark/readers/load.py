@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from commdet_spark.engine.base import Splits
 from commdet_spark.engine.parallel import in_parallel
-from commdet_spark.errors import UserError
+from commdet_spark.errors import UserError, suggestion
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.guessing.description import record_reading, understood
 from commdet_spark.readers.guessing.record import current_record, doubted, guessed, side_file
@@ -27,6 +27,8 @@ from commdet_spark.storage.id_types import BYTE_TYPES, INTEGER_TYPES
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
+
+    from commdet_spark.readers.sources.memory_tables import MemoryTable
 
 log = logging.getLogger("commdet")
 
@@ -59,7 +61,7 @@ class Loaded(Generic[M]):
 
 def load_edges(
     spark: "SparkSession | None",
-    source: "str | DataFrame",
+    source: "str | DataFrame | MemoryTable",
     options: InputOptions,
     materialise: Callable[[Rows], M],
     vertices: "DataFrame | None" = None,
@@ -71,13 +73,17 @@ def load_edges(
     Its rows have `src` and `dst`, both long or both string, `weight` if there are weights, and
     `fault`, which marks a row to leave out. A sound row without `dst` declares the vertex `src`;
     with `vertex_weight`, a column of the vertices, such a row has its value as `size`. A table of vertices
-    passes on its column `side`.
+    passes on its column `side`. With --link, `dst` is the place of a link column, a colon and a value.
     If the ids turn out to be strings, the rows are released and read again. `narrow` may put a part of
     each source in its place.
     """
     source = os.fspath(source) if isinstance(source, os.PathLike) else source
-    sources = [open_source(spark, source, options, Role.EDGES)]
+    also = options.also  # tables among them must not travel with the options
+    options = replace(options, also=tuple(one if isinstance(one, str) else "a table" for one in also))
+    sources = [_open_edges(spark, source, options)]
     record_reading(sources[0].description, options)
+    sources += [_open_also(spark, more, options.for_also()) for more in also]
+    sources[0].description |= _spreading(sources, options)
     if vertices is not None:
         kept = (vertices[name] for name in vertices.columns if name in (vertex_weight, "side"))
         vertices = vertices.select(vertices[options.vertices_column or "id"].alias("id"), *kept)
@@ -91,15 +97,66 @@ def load_edges(
     for line in understood(_describe(sources, integers, options)):
         log.info(line)
     current_record().announce()  # a strict run stops before the long read
-    rows, integers, rejected = _read_checked(sources, integers, options.bad_rows, materialise)
-    if options.id_type is None:
+    rows, integers, rejected = _read_checked(sources, integers, options.bad_rows, materialise, options)
+    if options.id_type is None and not options.link:
         guessed("ids", "integers" if integers else "strings", "the ids that were read")
     return Loaded(rows, _describe(sources, integers, options), options.bad_rows == "skip", rejected)
 
 
+def _open_edges(spark: "SparkSession | None", source: Any, options: InputOptions) -> Source:
+    opened = open_source(spark, source, options, Role.EDGES)
+    if opened.columns and opened.columns.spread:
+        from commdet_spark.readers.sources.spread import SpreadSource
+
+        return SpreadSource(opened, opened.columns, options)
+    if options.spreads:
+        raise UserError(
+            f"{'--link' if options.link else '--split-values'} needs a table with columns, and the input "
+            f"is read as {opened.description['format']}. Leave it out."
+        )
+    return opened
+
+
+def _open_also(spark: "SparkSession | None", source: Any, options: InputOptions) -> Source:
+    name = f"--also {redact(source)}" if isinstance(source, str) else "A table of --also"
+    try:
+        with side_file("also"):
+            opened = _open_edges(spark, source, options)
+    except UserError as error:
+        error.args = (f"{name}: {error}",)
+        raise
+    if len(opened.description["columns"]) < 2:
+        others = ", ".join(opened.description["unused_columns"][:30]) or "none"
+        raise UserError(f"{name} has none of the columns of --link. Beside the ids it has: {others}.")
+    return opened
+
+
+def _spreading(sources: list[Source], options: InputOptions) -> dict[str, Any]:
+    """Describe the columns of lists and of links. Each link column must be in some input."""
+    read = [(one.columns, one.columns.spread) for one in sources if one.columns and one.columns.spread]
+    if not options.link:
+        lists = [columns.shown(at) for columns, how in read for at in how.split or how.loose]
+        return {"lists": lists} if lists else {}
+    found = {
+        place: columns.shown(at)
+        for columns, how in read[::-1]
+        for place, at in zip(how.links, how.loose, strict=True)
+    }
+    for place, (name, _) in enumerate(options.links):
+        if place not in found:
+            hint = suggestion(name, dict.fromkeys(name for columns, _ in read for name in columns.names))
+            raise UserError(f"--link {name} is a column of no input. {hint}")
+    return {
+        "links": [
+            {"column": found[place], "weight": weight} for place, (_, weight) in enumerate(options.links)
+        ],
+        "also": [{key: one.description[key] for key in ("path", "format", "columns")} for one in sources[1:]],
+    }
+
+
 def collect_rows(source: Source) -> pa.Table:
     """Return the rows of a source that has about one a vertex, with strings for ids. None may be bad."""
-    return _read_checked([source], False, None, _Collected)[0].table.drop_columns("fault")
+    return _read_checked([source], False, None, Collected, InputOptions())[0].table.drop_columns("fault")
 
 
 def rejected_rows(encoded: pa.Array) -> pa.Table:
@@ -111,7 +168,9 @@ def rejected_rows(encoded: pa.Array) -> pa.Table:
     return pa.table([pc.list_element(parts, at).cast(pa.string()) for at in (1, 2, 0)], schema=REJECTED)
 
 
-class _Collected:
+class Collected:
+    """Rows that the driver holds."""
+
     def __init__(self, rows: Rows) -> None:
         if isinstance(rows, Splits):
             pieces = in_parallel(lambda read: list(read()), rows.readers)
@@ -130,7 +189,11 @@ class _Collected:
 
 
 def _read_checked(
-    sources: list[Source], integers: bool, bad_rows: str | None, materialise: Callable[[Rows], M]
+    sources: list[Source],
+    integers: bool,
+    bad_rows: str | None,
+    materialise: Callable[[Rows], M],
+    options: InputOptions,
 ) -> tuple[M, bool, int]:
     """Return the rows, whether their ids are integers, and how many are bad.
 
@@ -139,7 +202,7 @@ def _read_checked(
     for opened in sources:
         faults.refuse(opened.known_faults() if bad_rows != "skip" else {}, bad_rows)
     while True:
-        rows = _evaluate(sources, integers, materialise)
+        rows = _evaluate(sources, integers, materialise, options)
         try:
             found = _merged(rows.map_faults(_tally)) if rows.fault_count else {}
             if faults.SPLIT_QUOTE in found:
@@ -150,7 +213,9 @@ def _read_checked(
                 raise UserError(found[faults.REFUSAL].example.text)
             elif faults.STRING_ID in found:
                 example = found[faults.STRING_ID].example.shown()
-                if bad_rows is not None:  # labels may be anything
+                if options.kept_side:  # the kept end gets its own type back
+                    log.info("Reading again with strings, for %s.", example)
+                elif bad_rows is not None:  # labels may be anything
                     message = f"Not all ids are integers; reading again with strings for ids. See {example}."
                     doubted(message, "If that is right, pass --id-type string.", id_type="string")
                 integers = False
@@ -162,9 +227,14 @@ def _read_checked(
         rows.release()
 
 
-def _evaluate(sources: list[Source], integers: bool, materialise: Callable[[Rows], M]) -> M:
-    edges, *vertices = (opened.rows(integers) for opened in sources)
-    rows = splits.union([edges, *(splits.renamed(more, "weight", "size") for more in vertices)])
+def _evaluate(
+    sources: list[Source], integers: bool, materialise: Callable[[Rows], M], options: InputOptions
+) -> M:
+    parts, inputs = [opened.rows(integers) for opened in sources], 1 + len(options.also)
+    vertices = [splits.renamed(more, "weight", "size") for more in parts[inputs:]]
+    if side := options.kept_side:
+        vertices = [splits.on_side(more, side) for more in vertices]
+    rows = splits.union(parts[:inputs] + vertices)
     try:
         return materialise(rows)
     except Exception as error:
@@ -207,10 +277,32 @@ def _merged(pieces: Iterable[list[tuple[str, int]]]) -> dict[str, Tally]:
 
 def _describe(sources: list[Source], integers: bool, options: InputOptions) -> dict[str, Any]:
     described = {"separator": None, "header": None, **sources[0].description}
-    described["id_type"] = _id_type([opened.id_type for opened in sources], integers)
-    if paths := [opened.description["path"] for opened in sources[1:] if opened.description["path"]]:
+    types = [opened.id_type for opened in sources]
+    is_mixed = options.kept_side and not integers and len(set(types)) > 1
+    described["id_type"] = "string" if is_mixed else _id_type(types, integers)
+    described["end_types"] = _end_types(sources, options)
+    if paths := list(
+        filter(None, (opened.description["path"] for opened in sources[1 + len(options.also) :]))
+    ):
         described["vertices"] = paths[0]
     return dict(redact_all({**described, "options": asdict(options)}))
+
+
+def _end_types(sources: list[Source], options: InputOptions) -> list[str | None]:
+    """Return the id type that each end would have alone. All further inputs add to the end that is kept."""
+    ends = [[kind] for kind in (*sources[0].end_types, None)[:2]]
+    ends[options.kept_side == "target"] += [opened.end_types[0] for opened in sources[1:]]
+
+    def own(kinds: list[str | None]) -> str | None:
+        known = list(filter(None, kinds))
+        if options.id_type != "string" and known == kinds and set(known) <= {*INTEGER_TYPES}:
+            return _id_type(known, True)
+        if options.id_type:
+            return {"string": "string", "integer": "bigint"}[options.id_type]
+        is_open = set(known) <= {*INTEGER_TYPES}
+        return None if is_open else _id_type([kind or "string" for kind in kinds], False)
+
+    return [own(ends[0]), "string" if options.link else own(ends[1])]
 
 
 def _id_type(types: list[str], integers: bool) -> str:
@@ -220,7 +312,7 @@ def _id_type(types: list[str], integers: bool) -> str:
         return "string"
     if len(set(types)) > 1:
         raise UserError(
-            "The ids are binary or UUIDs in only one of the edges and the vertices.\nStore both in one "
+            "The ids are binary or UUIDs in only some of the inputs.\nStore all in one "
             "type, or pass --id-type string if the others are spelled in lower-case hexadecimal."
         )
     return types[0]

@@ -1,15 +1,20 @@
 """The options that say how to read the input. Each overrides a guess."""
 
 import codecs
+import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
 
 from commdet_spark.errors import UserError
 from commdet_spark.options import Options, check_fields, flag
 from commdet_spark.options import option as declare  # a field here is called `option`
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "spaces": " "}
-TEXT_FORMATS = ("text", "mtx", "konect", "adjlist", "sif", "dimacs")
+_SPELLINGS = SEPARATORS | {"space": " ", "\\t": "\t", "\\x01": "\x01", "\\001": "\x01"}
+TEXT_FORMATS = ("text", "mtx", "konect", "adjlist", "baskets", "sif", "dimacs")
 DRIVER_FORMATS = ("pajek", "metis", "gml", "graphml", "gexf", "lgl", "matrix", "node-link", "json-array")
 SPARK_FILE_FORMATS = ("parquet", "orc", "json", "avro", "csv")
 TABLE_FORMATS = (*SPARK_FILE_FORMATS, "arrow")
@@ -59,6 +64,16 @@ class InputOptions:
     project: str | None = declare(
         None, str, "link that column's ids by what they share in the other", choices=("source", "target")
     )
+    link: tuple[str, ...] = declare(
+        (), tuple, "in place of --target: link the ids of --source by equal values there; may be repeated"
+    )
+    # From Python these may also be tables, for which `load_edges` puts their names.
+    also: tuple[Any, ...] = declare(
+        (), tuple, "another input, with the source column and some link columns; may be repeated"
+    )
+    split_values: str | None = declare(
+        None, str, "what parts the items where cells hold lists, such as ';' or spaces; none if they do not"
+    )
     similarity: str | None = declare(
         None,
         str,
@@ -96,7 +111,45 @@ class InputOptions:
             )
         if not self.comment_marks.isascii() or any(mark.isalnum() for mark in self.comment_marks):
             raise UserError(f"--comments takes marks such as '#%', or none, not {self.comments!r}.")
+        if self.split_values == "":
+            raise UserError("--split-values takes the text that parts a list's items, such as ';', or none.")
+        self._check_links()
         self._check_projection()
+
+    def _check_links(self) -> None:
+        if not all(isinstance(link, str) for link in self.link):
+            raise UserError("--link takes columns, or a dictionary from columns to weights that are numbers.")
+        if self.also and not self.link:
+            raise UserError("--also brings more values of the link columns. Name those with --link.")
+        if not self.link:
+            return
+        for name in ("target", "project"):
+            if getattr(self, name) is not None:
+                raise UserError(f"--link names what the ids of --source share. Leave out {flag(name)}.")
+        if self.source is None:
+            raise UserError("--link needs --source, the column of the ids to link.")
+        for name, weight in self.links:
+            if not (name and 0 < weight < math.inf):
+                raise UserError(f"--link takes a column and a weight above 0, as in card=2, not {weight:g}.")
+        if self.also and any(name.isdecimal() for name in (self.source, *dict(self.links))):
+            raise UserError("With --also, columns are found by name. Give no numbers to --source and --link.")
+
+    @property
+    def links(self) -> list[tuple[str, float]]:
+        """The link columns, each with its weight."""
+        return list(map(_column_and_weight, self.link))
+
+    @property
+    def list_mark(self) -> str | None:
+        """What parts the items of a list in a cell."""
+        if self.split_values is None or self.split_values.lower() == "none":
+            return None
+        return _SPELLINGS.get(self.split_values.lower(), self.split_values)
+
+    @property
+    def spreads(self) -> bool:
+        """Whether the flags say that a row gives several edges."""
+        return bool(self.link or self.list_mark)
 
     def _check_projection(self) -> None:
         for name in ("similarity", "min_shared", "top_k"):
@@ -111,7 +164,7 @@ class InputOptions:
     @property
     def kept_side(self) -> str | None:
         """The column whose ids are the vertices, where the graph is a projection."""
-        return self.project
+        return "source" if self.link else self.project
 
     @property
     def constructs(self) -> bool:
@@ -127,6 +180,9 @@ class InputOptions:
             spelled["option"] = tuple(f"{key}={value}" for key, value in settings.items())
         elif isinstance(settings, list):
             spelled["option"] = tuple(settings)
+        spelled["link"] = _links_of(self.link)
+        also = _several(self.also)
+        spelled["also"] = tuple(os.fspath(one) if isinstance(one, os.PathLike) else one for one in also)
         if isinstance(self.header, bool):
             spelled["header"] = "yes" if self.header else "no"
         if isinstance(self.format, str) and "." not in self.format:  # a class's name keeps its case
@@ -142,8 +198,7 @@ class InputOptions:
         """A space stands for any run of spaces and tabs."""
         if self.separator is None:
             return None
-        spellings = SEPARATORS | {"space": " ", "\\t": "\t", "\\x01": "\x01", "\\001": "\x01"}
-        return spellings.get(self.separator.lower(), self.separator)
+        return _SPELLINGS.get(self.separator.lower(), self.separator)
 
     @property
     def comment_marks(self) -> str:
@@ -184,3 +239,26 @@ class InputOptions:
             normalise_ids=self.normalise_ids,
             strict=self.strict,
         )
+
+    def for_also(self) -> "InputOptions":
+        """Return what carries over to an input of --also. --format and --where do not."""
+        shared = {name: getattr(self, name) for name in ("source", "link", "also", "split_values")}
+        return replace(self.for_side_file(), **shared, bipartite=True, weight="none")
+
+
+def _several(given: Any) -> tuple[Any, ...]:
+    return () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
+
+
+def _links_of(given: Any) -> tuple[Any, ...]:
+    if isinstance(given, Mapping):
+        return tuple(f"{name}={float(w)}" if isinstance(w, Real) else None for name, w in given.items())
+    return tuple(str(one) if type(one) is int else one for one in _several(given))
+
+
+def _column_and_weight(link: str) -> tuple[str, float]:
+    name, sign, weight = link.rpartition("=")
+    try:
+        return (name, float(weight)) if sign else (link, 1.0)
+    except ValueError:  # the sign is part of the column's name
+        return link, 1.0

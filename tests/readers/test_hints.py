@@ -14,6 +14,7 @@ import networkx as nx
 import pytest
 
 from commdet_spark.errors import UserError
+from commdet_spark.readers.guessing.ids import doubt_lists
 from commdet_spark.readers.guessing.record import recording
 from tests.readers.reading import load, read
 
@@ -21,7 +22,7 @@ FLAG = re.compile(r"--([a-z-]+)(?: ('[^']*'|\w+))?")
 SWITCHES = {"ragged", "signed", "bipartite", "one-mode", "no-quotes", "normalise-ids"}
 NO_VALUES = {"and", "or", "by", "with", "the", "to", "if", "too", "passes"}
 FIRST_TRIES = {"source": 1, "target": 2}
-QUESTIONS = ("header", "decimal", "comments", "encoding", "id_type", "skip_lines")
+QUESTIONS = ("header", "decimal", "comments", "encoding", "id_type", "skip_lines", "split_values")
 WORDS = re.findall(r"\w+", "tea rye jam milk figs salt rice oats kale soap leek plum beef corn lime nuts")
 
 
@@ -166,7 +167,21 @@ def baskets(rng):
     separator = rng.choice(",;\t" if " " in str(name(0)) else ", \t")
     if separator != " " and rng.random() < 0.3:  # as a spreadsheet saves them
         rows = [row + [""] * (most - len(row)) for row in rows]
-    return Case(lines(rows, separator), None, "baskets", {"header": "no"})
+    edges = [(basket, item) for basket, row in enumerate(rows, 1) for item in row if item != ""]
+    return Case(lines(rows, separator), edges, "baskets", {"header": "no"})
+
+
+def lists_in_cells(rng):
+    graph, name, (separator, mark) = graph_of(rng), naming(rng), rng.choice([",;", ",|", "\t,", ";,"])
+    rows = [[name(v), mark.join(str(name(u)) for u in graph[v])] for v in graph if graph[v]]
+    edges = [(name(v), name(u)) for v in graph for u in graph[v]]
+    header = rng.choice([[], [["paper", "cited"]]])
+    return Case(
+        lines(header + rows, separator),
+        edges,
+        "list|neighbours|header",
+        {"header": "yes" if header else "no", "split_values": mark},
+    )
 
 
 def matrix(rng):
@@ -216,7 +231,7 @@ def code_page(rng):
 KINDS = [
     *(odd_separator, unknown_header, spaced_ids, wide_table, counted, adjacency, nearest_neighbours),
     *(weighted_adjacency, metis, baskets, matrix, optional_fields, stray_separators, relations),
-    *(spoilt_rows, code_page),
+    *(spoilt_rows, code_page, lists_in_cells),
 ]
 
 
@@ -251,6 +266,8 @@ def follow(case, path, caplog):
         try:
             with recording() as record:
                 found = load(None, str(path), **flags)
+                if case.cause.startswith("list") and "split_values" not in flags:
+                    doubt_lists(set(map(str, found.vertices)))  # as a run does, once it has the ids
         except UserError as refusal:
             ways = [flags | hint for hint in hints_in(str(refusal), case.facts)]
             waiting += (new := [way for at, way in enumerate(ways) if way not in seen + ways[:at]])
@@ -324,7 +341,7 @@ def test_spaces_within_numbers_are_no_separator(text):
 def test_baskets_are_named(flags):
     with pytest.raises(UserError, match="may be baskets") as refusal:
         read(BASKETS, **flags)
-    assert not re.search("--ragged|--format|--bad-rows", str(refusal.value))
+    assert list(hints_in(str(refusal.value), {})) == [{"format": "baskets"}]
 
 
 def test_a_hub_over_several_lines_has_one_hint():

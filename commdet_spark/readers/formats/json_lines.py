@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from functools import reduce
 from typing import IO, Any
 
 import pyarrow as pa
@@ -62,6 +63,8 @@ def wider(one: pa.DataType, other: pa.DataType) -> pa.DataType:
     """Return the type that JSON values of two types have together."""
     if one == other or pa.null() in (one, other):
         return other if one == pa.null() else one
+    if pa.types.is_list(one) and pa.types.is_list(other):
+        return pa.list_(wider(one.value_type, other.value_type))
     return max(one, other, key=_NUMBERS.index) if one in _NUMBERS and other in _NUMBERS else pa.string()
 
 
@@ -89,13 +92,18 @@ def _types_in(block: bytes) -> Iterable[tuple[str, pa.DataType]]:
     # Arrow takes an integer of over 64 bits for a float.
     if table is None or any((pc.max(pc.abs(column)).as_py() or 0) >= 2**63 for column in floats):
         return {(name, _type_of(value)) for row in _rows(block) for name, value in row.items()}
-    return [
-        (name, pa.string() if pa.types.is_timestamp(kind) else _NESTED if pa.types.is_nested(kind) else kind)
-        for name, kind in zip(table.schema.names, table.schema.types, strict=True)
-    ]
+    return zip(table.schema.names, map(_as_spark_types, table.schema.types), strict=True)
+
+
+def _as_spark_types(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_list(kind):
+        return pa.list_(_as_spark_types(kind.value_type))
+    return pa.string() if pa.types.is_timestamp(kind) else _NESTED if pa.types.is_nested(kind) else kind
 
 
 def _type_of(value: Any) -> pa.DataType:
+    if type(value) is list:
+        return pa.list_(reduce(wider, map(_type_of, value), pa.null()))
     if type(value) is int:
         return pa.int64() if -(2**63) <= value < 2**63 else _WIDE if abs(value) < 10**38 else pa.float64()
     kinds = {type(None): pa.null(), bool: pa.bool_(), str: pa.string() if value else pa.null()}
@@ -119,6 +127,8 @@ def _read_by_line(block: bytes, schema: pa.Schema) -> pa.Table:
     def typed(value: Any, kind: pa.DataType) -> Any:
         if value is None or isinstance(value, str):
             return value if kind == pa.string() else None  # among numbers, Spark takes "" for no value
+        if pa.types.is_list(kind):
+            return [typed(item, kind.value_type) for item in value]
         if kind == _NESTED:
             return {}
         if kind == pa.string():

@@ -35,6 +35,16 @@ class Role(Enum):
 
 
 @dataclass(frozen=True)
+class Spread:
+    """How a row gives several edges. A reader passes its ends on as texts, or as lists of texts."""
+
+    loose: tuple[int, ...]  # the columns that may be empty: those of lists, or the link columns
+    split: tuple[int, ...]  # the columns whose text is cut into items
+    links: tuple[int, ...] = ()  # with --link: the place of each of `loose` among those flags
+    has_words: bool = False  # whether the first rows show that the ids are no integers
+
+
+@dataclass(frozen=True)
 class Columns:
     """Positions from 0. A column without a name has an empty one."""
 
@@ -42,9 +52,20 @@ class Columns:
     source: int
     target: int | None
     weight: int | None = None
+    spread: Spread | None = None
+
+    @property
+    def fields(self) -> list[str]:
+        """What the ends are called in the rows that are read. `dst` is always there."""
+        return ["src", "dst", *(f"dst{at}" for at in range(2, len(self.ends)))]
+
+    def is_loose(self, position: int) -> bool:
+        return self.spread is not None and position in self.spread.loose
 
     @property
     def ends(self) -> list[int]:
+        if self.spread and self.spread.links:
+            return [self.source, *self.spread.loose]
         return [self.source] if self.target is None else [self.source, self.target]
 
     def shown(self, position: int) -> str:
@@ -61,7 +82,7 @@ class Columns:
 
     def description(self) -> dict[str, Any]:
         unused = [at for at in range(len(self.names)) if at not in (*self.ends, self.weight)]
-        sides = self.target is not None and naming.declared_sides(*(self.names[at] for at in self.ends))
+        sides = self.target is not None and naming.declared_sides(*(self.names[at] for at in self.ends[:2]))
         return {
             "columns": [self.shown(at) for at in self.ends],
             "weights": None if self.weight is None else self.shown(self.weight),
@@ -99,7 +120,7 @@ def choose_columns(
         twice = columns.shown(source if source in (target, weight) else target)
         raise UserError(f"--source, --target and --weight need different columns, but {twice} is used twice.")
     if options.source is None or options.target is None:
-        _record_ends(columns, preview)
+        _record_ends(columns, preview, options.spreads)
     if is_open and is_sure:
         _check_rivals(columns, [one for one in naming.rival_ends(names, ends) if one[0] not in unfit], sample)
     if options.weight is None and weight is not None:
@@ -114,7 +135,7 @@ def _pins(columns: Columns) -> dict[str, str]:
     return dict(zip(("source", "target"), map(columns.as_flag, columns.ends), strict=True))
 
 
-def _record_ends(columns: Columns, preview: Preview | None) -> None:
+def _record_ends(columns: Columns, preview: Preview | None, spreads: bool) -> None:
     """Note how the ends were found. Without rows to check, it was the format that declared them."""
     names, shown = columns.names, " and ".join(map(columns.shown, columns.ends))
     ends = [names[at] for at in columns.ends]
@@ -127,7 +148,7 @@ def _record_ends(columns: Columns, preview: Preview | None) -> None:
         evidence = "there are no others"
     else:
         evidence = "the rest seem to describe edges" if any(names) and not is_series else "they come first"
-        if preview is None or preview.rows:
+        if preview is None or preview.rows or spreads:
             message = f"Of {len(names)} columns, {shown} were taken as the ends, only because {evidence}."
             doubted(message, NAME_THE_ENDS, **_pins(columns))
     guessed("ends", shown, evidence, **_pins(columns))

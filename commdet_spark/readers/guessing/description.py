@@ -35,7 +35,10 @@ def record_reading(description: dict[str, Any], options: InputOptions) -> None:
 
 
 def understood(description: dict[str, Any]) -> list[str]:
-    if columns := description.get("columns"):
+    if links := description.get("links"):
+        linked = (link["column"] + f" (weight {link['weight']:g})" * (link["weight"] != 1) for link in links)
+        ends = f"Vertices: {description['columns'][0]}, linked by {', '.join(linked)}"
+    elif columns := description.get("columns"):
         ends = f"Ends: {' and '.join(columns)}"
     else:
         ends = f"Vertices: named by {description['vertex_names']}"
@@ -47,6 +50,13 @@ def understood(description: dict[str, Any]) -> list[str]:
         f"Input: {description['path'] or 'the given edges'} ({', '.join(_facts(description))})",
         f"{ends}. Ids: {ids}. Weights: {weights}.",
     ]
+    if links:
+        lines[1] = f"{ends}."
+        return lines + [
+            f"Also: {one['path'] or 'a table'} ({', '.join(one['columns'])})" for one in description["also"]
+        ]
+    if lists := description.get("lists"):
+        lines.append(f"Each item of a list gives an edge, in {' and '.join(lists)}.")
     if sides := description.get("sides"):
         lines.append(f"Two kinds of vertex: {' and '.join(sides)}.")
     if (unused := description.get("unused_columns")) and not description["weights"]:

@@ -11,18 +11,20 @@ _LITERAL_LIST = re.compile(r"""\[\s*(['"]).*\1\s*,.*\]|\[\d+\]""")  # as Python 
 _STAND_IN = re.compile(r"(?i)-(?:1|9+)(?:\.0+)?|[-?.]|unknown|unlabell?ed|unassigned|none|missing|noise")
 
 
-def doubt_lists(ids: Collection[str]) -> None:
+def doubt_lists(ids: Collection[str], has_links: bool = False) -> None:
     """Doubt distinct ids among which some list others, as the recipients of a message do."""
-    known = set(ids)
+    ids = known = {re.sub(r"^\d+:", "", one) for one in ids} if has_links else set(ids)
     lists = [one for one in ids if len(_ADDRESS.findall(one)) > 1 < len(set(re.findall(r"[\w.+-]+@", one)))]
+    marks = [mark for mark in ",;| " if lists and mark in min(lists)]
     for mark in ",;|":
         cells = {one: [part.strip(" []{}'\"") for part in one.split(mark)] for one in ids if mark in one}
-        lists = lists or _lists_among(cells, known)
+        if not lists and (lists := _lists_among(cells, known)):
+            marks = [mark]
     if lists := lists or [one for one in ids if _LITERAL_LIST.fullmatch(one)]:
         doubted(
             f"Some cells seem to hold lists, such as {shown_row(min(lists))}. Each is read as one vertex.",
-            "Give each item a row of its own, or pass --id-type string if these are single ids.",
-            id_type="string",
+            f"If they do, pass --split-values '{[*marks, ','][0]}'; if not, pass --split-values none.",
+            split_values="none",
         )
 
 

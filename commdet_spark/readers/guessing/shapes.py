@@ -27,7 +27,7 @@ ONE_EDGE_A_LINE = "They also hold weights or counts, so write the graph as one e
 MAY_BE_LISTS = (
     "The lines may be baskets, which list things that belong together, or a vertex and its neighbours."
 )
-_IF_BASKETS = "If they are baskets, write a basket's number and one item on each line, and pass --bipartite."
+_IF_BASKETS = "If they are baskets, pass --format baskets."
 _IF_WEIGHTS = "If the third field is a weight that not every edge has, pass --weight 3."
 _IF_RAGGED = "If only the first two fields of a row are ids, pass --source 1 --target 2 --ragged."
 _IF_SIF = "If each row is a vertex, a relation and its neighbours, pass --format sif."
@@ -214,7 +214,9 @@ def _check_ids_are_whole(preview: Preview, ends: tuple[int, int]) -> None:
     parts = [re.findall(r"""[^\s,;|\[\]"']+""", cell) for cell in targets if cell not in heads]
     lists = sum(len(ids) > 1 and (set(ids) <= heads or all(map(is_integer, ids[:3]))) for ids in parts)
     if all(cell.endswith(":") for cell in sources) or (lists * 3 > len(rows) == len(heads) > 1):
-        raise Doubt("The rows seem to list a vertex's neighbours.", rows[0], _IF_ADJACENCY, _IF_EDGES)
+        marks = [mark for mark in ",;| " if any(mark in cell for cell in targets)]
+        split = [f"If the second field is a list, pass --split-values '{mark}'." for mark in marks[:1]]
+        raise Doubt("The rows seem to list a vertex's neighbours.", rows[0], _IF_ADJACENCY, *split, _IF_EDGES)
     if any(
         all(row[0].startswith(left) and right not in row[0] and right in "".join(row[1:]) for row in rows)
         for left, right in ("()", "[]", "{}")

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from decimal import Decimal
 from unicodedata import normalize
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from commdet_spark.graph.ids import values_in
 from commdet_spark.storage.id_types import byte_type, bytes_as_text
 
 _NAMES = {
@@ -43,11 +45,30 @@ def plain(values: pa.Array) -> pa.Array:
 
 def as_text(values: pa.Array, kind: str) -> pa.Array:
     """Do as Spark's cast to string, but that bytes are spelled out."""
+    if kind.startswith("array<"):
+        items = as_texts(values, kind)
+        items = pa.ListArray.from_arrays(items.offsets, items.values.fill_null("null"))
+        return only(pc.binary_join_element_wise("[", pc.binary_join(items, ", "), "]", ""), values.is_valid())
     if kind in ("binary", "uuid"):
         return bytes_as_text(values, kind)
     if kind in ("float", "double"):
         return each_distinct(values.cast(pa.string()), _as_java_prints)
     return values.cast(pa.string())
+
+
+def as_texts(lists: pa.Array, kind: str) -> pa.Array:
+    """Return an array column with its items as text. A null is an empty list."""
+    offsets = np.append(0, np.cumsum(lengths(lists))).astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, as_text(plain(lists.flatten()), item_type(kind)))
+
+
+def lengths(lists: pa.Array) -> np.ndarray:
+    return values_in(pc.list_value_length(lists).cast(pa.int64()).fill_null(0), np.int64)
+
+
+def item_type(kind: str) -> str:
+    """Return the type of an array's items. Any other type is its own."""
+    return kind[len("array<") : -1] if kind.startswith("array<") else kind
 
 
 def as_doubles(values: pa.Array) -> pa.Array:

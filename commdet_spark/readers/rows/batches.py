@@ -8,10 +8,18 @@ import pyarrow.compute as pc
 
 from commdet_spark.graph.ids import values_in
 from commdet_spark.readers.guessing.columns import Role
-from commdet_spark.readers.rows.arrow_types import as_doubles, as_integers, as_text, normalised, only
+from commdet_spark.readers.guessing.plausibility import PREVIEW_ROWS
+from commdet_spark.readers.rows.arrow_types import (
+    as_doubles,
+    as_integers,
+    as_text,
+    as_texts,
+    normalised,
+    only,
+)
 from commdet_spark.readers.rows.checks import RowCheck
 from commdet_spark.readers.rows.faults import JOINT, LONGEST_TEXT
-from commdet_spark.readers.rows.tables import EXACT_BELOW, SAMPLE_ROWS, TableLayout
+from commdet_spark.readers.rows.tables import EXACT_BELOW, TableLayout
 
 
 class BatchCheck(RowCheck):
@@ -21,7 +29,7 @@ class BatchCheck(RowCheck):
 
     def batch(self, corrupt: pa.Array | None = None) -> pa.RecordBatch:
         batch = pa.record_batch(self.columns(corrupt), schema=self.layout.schema(self.integers))
-        normalise = self.layout.options.normalise_ids and not self.integers
+        normalise = self.layout.options.normalise_ids and not (self.integers or self.layout.columns.spread)
         return normalise_ids(batch, self.layout.role) if normalise else batch
 
     def cells(self, at: int) -> pa.Array:
@@ -29,6 +37,9 @@ class BatchCheck(RowCheck):
 
     def text(self, at: int) -> pa.Array:
         return as_text(self._cells[at], self.layout.types[at])
+
+    def texts(self, at: int) -> pa.Array:
+        return as_texts(self._cells[at], self.layout.types[at])
 
     def doubles(self, at: int) -> pa.Array:
         return as_doubles(self._cells[at])
@@ -62,6 +73,9 @@ class BatchCheck(RowCheck):
     def comparable(self, doubles: pa.Array) -> np.ndarray:
         return values_in(doubles, np.float64)
 
+    def either(self, values: pa.Array, others: pa.Array) -> pa.Array:
+        return pc.coalesce(values, others)
+
     def as_id(self, values: pa.Array | None) -> pa.Array:
         wanted = pa.int64() if self.integers else pa.string()
         if values is None:
@@ -88,7 +102,7 @@ class BatchCheck(RowCheck):
 
 def sample_rows(cells: Mapping[int, pa.Array], types: Sequence[str]) -> list[list[str]]:
     """Return the first rows as text. A null is empty, and so is a column that `cells` lacks."""
-    texts = {at: as_text(cells[at][: SAMPLE_ROWS + 1], types[at]).fill_null("").to_pylist() for at in cells}
+    texts = {at: as_text(cells[at][: PREVIEW_ROWS + 1], types[at]).fill_null("").to_pylist() for at in cells}
     empty = [""] * max(map(len, texts.values()), default=0)
     return list(map(list, zip(*(texts.get(at, empty) for at in range(len(types))), strict=True)))
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, TypeAlias
 
 from commdet_spark.readers.rows import faults
-from commdet_spark.readers.rows.tables import TableLayout
+from commdet_spark.readers.rows.tables import TableLayout, is_fraction
 from commdet_spark.storage.id_types import INTEGER_TYPES
 
 Values: TypeAlias = Any  # an Arrow array, or a Column of Spark's
@@ -22,7 +22,10 @@ class RowCheck(ABC):
         layout = self.layout
         if corrupt is not None:
             self._findings.append((faults.MALFORMED, ~self.nulls(corrupt)))
-        columns = [self.as_id(self._ids(at)) for at in layout.columns.ends]
+        columns = [
+            self.texts(at) if layout.holds_lists(at) else self.as_id(self._ids(at))
+            for at in layout.columns.ends
+        ]
         if layout.columns.target is None:
             columns.append(self.as_id(None))
         if layout.columns.weight is not None:
@@ -41,6 +44,12 @@ class RowCheck(ABC):
                 self._findings.append((faults.EMPTY_ID, self.blanks(self.text(at))))
         if kind in INTEGER_TYPES or kind == "void":
             return self.cells(at)
+        if is_fraction(kind) and layout.columns.is_loose(at):  # 7.0 is the 7 of another input
+            numbers = self.as_id(self.whole_numbers(at))
+            if not layout.holds_fractions(at):
+                return self.either(numbers, self.text(at))
+            self._findings.append((faults.NOT_INTEGER, self.nulls(numbers) & ~self.nulls(self.cells(at))))
+            return numbers
         if layout.holds_fractions(at):
             return self._needed(faults.NOT_INTEGER, self.whole_numbers(at))
         if not self.integers:
@@ -71,6 +80,10 @@ class RowCheck(ABC):
     def text(self, at: int) -> Values: ...
 
     @abstractmethod
+    def texts(self, at: int) -> Values:
+        """Arrays, with their items as text."""
+
+    @abstractmethod
     def doubles(self, at: int) -> Values: ...
 
     @abstractmethod
@@ -95,6 +108,10 @@ class RowCheck(ABC):
 
     @abstractmethod
     def comparable(self, doubles: Values) -> Values: ...
+
+    @abstractmethod
+    def either(self, values: Values, others: Values) -> Values:
+        """Fill the nulls among values with the others."""
 
     @abstractmethod
     def as_id(self, values: Values) -> Values:

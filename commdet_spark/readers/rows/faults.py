@@ -24,6 +24,7 @@ UNCLEAR_COMMA = "the weight's comma may be a decimal mark or stand between thous
 LATE_WEIGHT = "the row has a weight, and the first rows have none"
 FIELD_COUNT = "the row has more or fewer fields than the others"
 BAD_QUOTE = "a quote is not closed where the field ends"
+CUT_ITEM = "a quoted item of a list holds the mark of --split-values"
 BAD_BYTES = "an id is not UTF-8 text"
 UNCLEAR_COMMENT = "the row may be a comment, or its first field may begin with # or %"
 UNCLEAR_FILTER = "a column in --where holds numbers, but not in this row"

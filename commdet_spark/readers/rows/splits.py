@@ -10,6 +10,7 @@ import pyarrow as pa
 from commdet_spark.engine.base import Splits
 from commdet_spark.engine.machine import usable_cores
 from commdet_spark.errors import UserError
+from commdet_spark.graph.sides import NO_SIDE, SIDES, side_numbers
 from commdet_spark.readers.rows import faults
 from commdet_spark.spark.runtime.cluster import is_classic
 
@@ -96,11 +97,35 @@ def _numbers(numbers: range, prefix: str | None) -> Batches:
 
 
 def mapped(splits: Splits, change: Callable[[pa.RecordBatch], pa.RecordBatch], schema: pa.Schema) -> Splits:
-    return splits_of(([partial(_changed, read, change)] for read in splits.readers), schema)
+    return flat_mapped(splits, partial(map, change), schema)  # type: ignore[return-value]
 
 
-def _changed(read: Reader, change: Callable[[pa.RecordBatch], pa.RecordBatch]) -> Batches:
-    return map(change, read())
+def flat_mapped(rows: Rows, task: Callable[[Iterable[pa.RecordBatch]], Batches], schema: pa.Schema) -> Rows:
+    if not isinstance(rows, Splits):
+        return map_frame(rows, task, schema)
+    return splits_of(([partial(_changed, read, task)] for read in rows.readers), schema)
+
+
+def _changed(read: Reader, task: Callable[[Iterable[pa.RecordBatch]], Batches]) -> Batches:
+    return task(read())
+
+
+def on_side(rows: Rows, side: str) -> Rows:
+    """Put the vertices that rows declare on one side, unless their column `side` names the other."""
+    if not isinstance(rows, Splits):
+        from pyspark.sql import functions as F
+
+        named = F.col("side") if "side" in rows.columns else F.lit(side)
+        return rows.withColumn("side", F.when(named.isin(*SIDES), named).otherwise(side))
+    schema = pa.unify_schemas([rows.schema, pa.schema([("side", pa.string())])])
+    return mapped(rows, partial(_with_side, side, schema), schema)
+
+
+def _with_side(side: str, schema: pa.Schema, batch: pa.RecordBatch) -> pa.RecordBatch:
+    columns = dict(zip(schema.names, padded(schema, batch).columns, strict=True))
+    numbers = side_numbers(columns["side"])
+    columns["side"] = pa.array(SIDES).take(np.where(numbers == NO_SIDE, SIDES.index(side), numbers))
+    return pa.RecordBatch.from_pydict(columns, schema)
 
 
 def renamed(rows: Rows, old: str, new: str) -> Rows:
@@ -122,9 +147,7 @@ def union(parts: Sequence[Rows]) -> Rows:
     divided = [part for part in parts if isinstance(part, Splits)]
     if len(divided) == len(parts):
         schema = pa.unify_schemas([part.schema for part in divided])
-        readers = [
-            read for part in divided for read in mapped(part, partial(_padded, schema), schema).readers
-        ]
+        readers = [read for part in divided for read in mapped(part, partial(padded, schema), schema).readers]
         return Splits(readers, schema)
     spark = next(part.sparkSession for part in parts if not isinstance(part, Splits))
     frame, *others = (as_frame(spark, part) for part in parts)
@@ -133,7 +156,7 @@ def union(parts: Sequence[Rows]) -> Rows:
     return frame
 
 
-def _padded(schema: pa.Schema, batch: pa.RecordBatch) -> pa.RecordBatch:
+def padded(schema: pa.Schema, batch: pa.RecordBatch) -> pa.RecordBatch:
     has = batch.schema.names
     columns = [
         batch[field.name] if field.name in has else pa.nulls(len(batch), field.type) for field in schema

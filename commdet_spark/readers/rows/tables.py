@@ -1,24 +1,23 @@
 """Which columns of a typed table are read, and as what. Types go by Spark's names, and `uuid`."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from commdet_spark.errors import UserError
-from commdet_spark.readers.guessing.columns import Columns, Role, choose_columns
+from commdet_spark.readers.guessing.columns import Columns, Role, Sampler
+from commdet_spark.readers.guessing.lists import choose_with_lists
 from commdet_spark.readers.options import InputOptions
+from commdet_spark.readers.rows.arrow_types import item_type
 from commdet_spark.storage.id_types import BYTE_TYPES, INTEGER_TYPES
 
 CORRUPT = "_corrupt_record"
-SAMPLE_ROWS = 2000
 # Past these, neighbouring ids have already become one number.
 EXACT_BELOW = {"float": 2**24, "double": 2**53}
 _NESTED = ("array", "map", "struct", "variant", "udt")
-
-# Returns the first rows as text, with "" for null, and whether they are all.
-Sample = Callable[[], tuple[list[list[str]], bool]]
+_FIT = ("string", *INTEGER_TYPES, *BYTE_TYPES, "decimal(20,0)")  # the last is Arrow's uint64
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class TableLayout:
     role: Role
     integer_ids: bool  # as far as the types tell
     id_type: str
+    end_types: tuple[str | None, ...]  # the id type of each end by itself, or None where the values tell
     side: int | None  # in a list of a bipartite graph's vertices, the column that says which end each is
 
     @property
@@ -40,15 +40,22 @@ class TableLayout:
         ids = pa.int64() if integers else pa.string()
         weight = [] if self.columns.weight is None else [("weight", pa.float64())]
         side = [] if self.side is None else [("side", pa.string())]
-        return pa.schema([("src", ids), ("dst", ids), *weight, *side, ("fault", pa.string())])
+        lists = {end for end, at in enumerate(self.columns.ends) if self.holds_lists(at)}
+        ends = [
+            (name, pa.list_(ids) if end in lists else ids) for end, name in enumerate(self.columns.fields)
+        ]
+        return pa.schema([*ends, *weight, *side, ("fault", pa.string())])
+
+    def holds_lists(self, at: int) -> bool:
+        return self.columns.is_loose(at) and self.types[at].startswith("array<")
 
     def holds_fractions(self, at: int) -> bool:
         """pandas turns a column of integers into floats as soon as one is missing."""
         return is_fraction(self.types[at]) and self.options.id_type != "string"
 
     def may_be_null(self, at: int) -> bool:
-        """A vertex may lack a label."""
-        return self.role is Role.LABELS and at == self.columns.target
+        """A vertex may lack a label, a list or a value to link by."""
+        return (self.role is Role.LABELS and at == self.columns.target) or self.columns.is_loose(at)
 
 
 def lay_out(
@@ -56,7 +63,7 @@ def lay_out(
     types: Sequence[str],
     options: InputOptions,
     role: Role,
-    sample: Sample,
+    sample: Sampler,
     typed: bool = True,
 ) -> TableLayout:
     """Choose the columns. Without `typed` the strings are a CSV's fields, which may well be integers."""
@@ -64,26 +71,27 @@ def lay_out(
 
 
 def chosen_columns(
-    names: Sequence[str], types: Sequence[str], options: InputOptions, role: Role, sample: Sample
+    names: Sequence[str], types: Sequence[str], options: InputOptions, role: Role, sample: Sampler
 ) -> Columns:
     counted = ([f"_c{at}" for at in range(len(names))], [f"_{at + 1}" for at in range(len(names))])
     if list(names) in counted and not {options.source, options.target, options.weight} & set(names):
         names = [""] * len(names)  # Spark's names for columns that have none
-    fit = ("string", *INTEGER_TYPES, *BYTE_TYPES, "decimal(20,0)")  # the last is Arrow's uint64
-    unfit = [at for at, kind in enumerate(types) if kind not in fit]
-    return choose_columns(names, options, role, unfit, sample=sample)
+    unfit = [at for at, kind in enumerate(types) if kind not in _FIT]
+    arrays = [at for at in unfit if types[at] != item_type(types[at]) in (*_FIT, "void")]
+    return choose_with_lists(names, options, role, unfit, None, sample, arrays)
 
 
 def layout_of(
     columns: Columns, types: Sequence[str], options: InputOptions, role: Role, typed: bool = True
 ) -> TableLayout:
-    ends = [types[at] for at in columns.ends]
-    ids = ends if role is Role.EDGES else ends[:1]
+    items = [item_type(kind) if columns.is_loose(at) else kind for at, kind in enumerate(types)]
+    ends = [items[at] for at in columns.ends]
+    ids = ends if role is Role.EDGES and not options.link else ends[:1]
     _check_types(columns, types, len(ids), options)
     id_type = "bigint"
     if all(kind in INTEGER_TYPES for kind in ids):
         id_type = max(ids, key=list(INTEGER_TYPES).index)
-    elif ids[0] in BYTE_TYPES and options.id_type is None:
+    elif ids[0] in BYTE_TYPES and set(ids) <= {ids[0], "void"} and not (options.id_type or options.link):
         id_type = ids[0]
     # A list of vertices takes the type of the edges' ids if it can.
     has_strings = "string" in ends and typed and role is not Role.VERTICES
@@ -92,8 +100,16 @@ def layout_of(
         at for at, name in enumerate(columns.names) if name.casefold() == "side" and types[at] == "string"
     )
     side = None if role is Role.EDGES else next((at for at in sides if at not in columns.ends), None)
-    integers &= ids[0] not in BYTE_TYPES
-    return TableLayout(columns, tuple(types), options, role, integers, id_type, side)
+    integers &= set(BYTE_TYPES).isdisjoint(ids)
+    split = columns.spread.split if columns.spread else ()
+    own = tuple(_own_type(items[at], has_strings and at not in split) for at in columns.ends)
+    return TableLayout(columns, tuple(types), options, role, integers, id_type, own, side)
+
+
+def _own_type(kind: str, is_text_final: bool) -> str | None:
+    if kind in (*INTEGER_TYPES, *BYTE_TYPES) or (kind == "string" and is_text_final):
+        return kind
+    return "bigint" if is_fraction(kind) else None
 
 
 def is_fraction(kind: str) -> bool:
@@ -107,7 +123,11 @@ def is_number(kind: str) -> bool:
 def _check_types(columns: Columns, types: Sequence[str], id_count: int, options: InputOptions) -> None:
     ids = columns.ends[:id_count]
     for at in columns.ends:
-        kind = types[at]
+        kind, is_link = types[at], bool(options.link) and at not in ids
+        if columns.is_loose(at) and item_type(kind) in (*_FIT, "void"):
+            kind = item_type(kind)
+        if is_link and kind in ("date", "boolean", *BYTE_TYPES):
+            continue
         if kind in BYTE_TYPES and options.id_type == "integer":
             raise UserError(
                 f"The column {columns.shown(at)} holds {kind}, not integers. Leave out --id-type."
@@ -120,11 +140,11 @@ def _check_types(columns: Columns, types: Sequence[str], id_count: int, options:
         ):
             raise UserError(
                 f"The column {columns.shown(at)} holds {kind[:80]}, and ids are integers, strings or bytes.\n"
-                "Choose others with --source and --target"
-                + (", or pass --id-type string." if atomic else "; each row must be one edge.")
+                f"Choose others with --source and {'--link' if options.link else '--target'}"
+                + (", or pass --id-type string." if atomic else ". An end may also be an array of ids.")
             )
-    kinds = {types[at] for at in ids} - {"void"}
-    if len(kinds) > 1 and kinds & set(BYTE_TYPES):
+    kinds = {item_type(types[at]) for at in ids} - {"void"}
+    if len(kinds) > 1 and kinds & set(BYTE_TYPES) and not options.kept_side:
         held = " and ".join(f"{columns.shown(at)} holds {types[at]}" for at in ids)
         raise UserError(f"One id cannot be the same in both ends: {held}.\nCast the two to one type.")
     if columns.weight is not None and not (

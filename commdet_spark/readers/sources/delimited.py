@@ -24,7 +24,7 @@ from commdet_spark.readers.text.heads import Head
 from commdet_spark.readers.text.mirrors import with_mirrors_folded
 from commdet_spark.readers.text.parse import Parser, parse_files
 from commdet_spark.readers.text.sniff import filter_columns, sniff
-from commdet_spark.storage.paths import Entry, file_name, shown
+from commdet_spark.storage.paths import Entry, file_name, shown, split_root
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -60,12 +60,17 @@ class TextSource(Source):
         folders.refuse_unread_end(listing, dialect.columns.names, options, role, cure)
         if dialect.banner and dialect.banner.format == "mtx" and len(self._files) > 1:
             raise UserError("Each MatrixMarket file numbers its own vertices. Name one file.")
+        paths = sorted(
+            split_root(file_name(file.path))[1] for file in self._files if dialect.lists == "baskets"
+        )
         self._parser = with_mirrors_folded(
-            Parser(dialect, head.name, dialect.integer_ids, filter_columns(head, dialect)),
+            Parser(
+                dialect, head.name, dialect.integer_ids, filter_columns(head, dialect), paths=tuple(paths)
+            ),
             ((listing.open(file), file_name(file.path)) for file in self._files),
         )
         self.description = {**dialect.description(), "compression": head.compression}
-        self._splitting = True
+        self.columns, self._splitting = dialect.columns, dialect.lists != "baskets"  # those are numbered
         self._contents: dict[str, bytes] = {}
         self._table: pa.Table | None = None
         unpacked = sum(file.size for file in self._files) * len(head.data) / listing.largest.size
@@ -167,7 +172,7 @@ class TextSource(Source):
         hadoop_sees = next((codec for end, codec in _HADOOP_CODECS.items() if file.name.endswith(end)), None)
         if not self._splitting or head.compression != hadoop_sees:
             if file.size > LARGEST_UNSPLIT:
-                cause = "how it is packed" if self._splitting else "line breaks within quotes"
+                cause = "how it is packed" if self._splitting else "baskets, or line breaks within quotes"
                 raise UserError(
                     f"Because of {cause}, {head.name} must travel in one piece, and it is over 1 GB.\n"
                     "Copy it to a disk that the executors share, or convert it to Parquet."

@@ -14,13 +14,14 @@ from commdet_spark.errors import UserError
 from commdet_spark.readers.formats.columnar import COLUMNAR, Outline
 from commdet_spark.readers.formats.json_lines import JsonLines
 from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.plausibility import PREVIEW_ROWS
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import splits
 from commdet_spark.readers.rows.arrow_types import type_name
 from commdet_spark.readers.rows.batches import sample_rows
 from commdet_spark.readers.rows.faults import NeedsSpark
 from commdet_spark.readers.rows.splits import Batches, Rows
-from commdet_spark.readers.rows.tables import SAMPLE_ROWS, TableLayout, lay_out
+from commdet_spark.readers.rows.tables import TableLayout, lay_out
 from commdet_spark.readers.sources import folders
 from commdet_spark.readers.sources.file_schemas import BINARY_AS_STRING, merged_fields
 from commdet_spark.readers.sources.files import Listing
@@ -62,6 +63,7 @@ class FileTableSource(Source):
         self._check_meaning(format)
         self.description = {"format": format, **layout.columns.description()}
         self.integer_ids, self.id_type = layout.integer_ids, layout.id_type
+        self.columns, self.end_types = layout.columns, layout.end_types
 
     def rows(self, integers: bool) -> Rows:
         read, schema = partial(self._scan.rows, self._layout, integers), self._layout.schema(integers)
@@ -129,8 +131,8 @@ class FileTableSource(Source):
                 self._part(number), self._listing.open(self._listing.files[number]), simple
             ):
                 rows += sample_rows(cells, list(map(type_name, schema)))
-                if len(rows) > SAMPLE_ROWS:
-                    return rows[:SAMPLE_ROWS], False
+                if len(rows) > PREVIEW_ROWS:
+                    return rows[:PREVIEW_ROWS], False
         return rows, True
 
     def _check_meaning(self, format: str) -> None:

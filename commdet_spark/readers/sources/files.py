@@ -207,13 +207,13 @@ def is_path(source: str) -> bool:
 
 def input_paths(source: str, options: InputOptions) -> list[str]:
     """Return the paths and patterns that are read."""
-    named = (source, options.vertices, options.reader_options.get("path"))
+    named = (source, *options.also, options.vertices, options.reader_options.get("path"))
     return [path for path in named if path and is_path(path)]
 
 
 def input_signature(spark: "SparkSession | None", source: str, options: InputOptions) -> str | None:
     """Return a digest of the files' names, sizes and times, or None where files do not tell all."""
-    named = [source, *filter(None, [options.vertices])]
+    named = [source, *options.also, *filter(None, [options.vertices])]
     if not all(map(is_path, named)) or not options.reads_files:
         return None
     listings = [list_files(spark, path) for path in named]

@@ -59,7 +59,12 @@ def refuse_unread_end(
     listing: Listing, columns: Sequence[str], options: InputOptions, role: Role, cure: str = _UNIFORM
 ) -> None:
     """Where folders that are not read hold one end, the other end and a weight would pass for an edge."""
-    if role is not Role.EDGES or None not in (options.source, options.target) or names.sure_ends(columns):
+    if (
+        role is not Role.EDGES
+        or options.link
+        or None not in (options.source, options.target)
+        or names.sure_ends(columns)
+    ):
         return
     for key in folder_values(listing):
         if key.casefold() in ("src", "dst") or any(names.sure_ends([key, column]) for column in columns):

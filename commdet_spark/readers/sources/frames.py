@@ -13,12 +13,13 @@ from pyspark.sql import types as T
 from commdet_spark.errors import UserError
 from commdet_spark.readers.filters.on_spark import filtered
 from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.plausibility import PREVIEW_ROWS
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows.batches import normalise_ids
 from commdet_spark.readers.rows.checks import RowCheck
 from commdet_spark.readers.rows.faults import JOINT, LONGEST_TEXT
 from commdet_spark.readers.rows.splits import Batches, map_frame
-from commdet_spark.readers.rows.tables import CORRUPT, EXACT_BELOW, SAMPLE_ROWS, TableLayout, lay_out
+from commdet_spark.readers.rows.tables import CORRUPT, EXACT_BELOW, TableLayout, lay_out
 from commdet_spark.readers.sources.source import Source
 from commdet_spark.storage.catalog import quoted
 
@@ -50,6 +51,7 @@ class FrameSource(Source):
         self.layout = lay_out(names, types, options, role, self._sample, description["format"] != "csv")
         self.description = {**description, **self.layout.columns.description()}
         self.integer_ids, self.id_type = self.layout.integer_ids, self.layout.id_type
+        self.columns, self.end_types = self.layout.columns, self.layout.end_types
         self._check_collations()
 
     def rows(self, integers: bool) -> DataFrame:
@@ -62,7 +64,7 @@ class FrameSource(Source):
         columns = _FrameCheck(self.layout, integers, self._fields, file).columns(corrupt)
         schema = self.layout.schema(integers)
         rows = self._frame.select(*columns).toDF(*schema.names)
-        if integers or not self._options.normalise_ids:
+        if integers or self.layout.columns.spread or not self._options.normalise_ids:
             return rows
         return map_frame(rows, partial(_normalised, self.layout.role), schema)
 
@@ -71,8 +73,8 @@ class FrameSource(Source):
             F.coalesce(self._text(at), F.lit("")) if isinstance(field.dataType, T.AtomicType) else F.lit("")
             for at, field in enumerate(self._fields)
         ]
-        rows = self._frame.select(*cells).take(SAMPLE_ROWS + 1)
-        return [list(row) for row in rows[:SAMPLE_ROWS]], len(rows) <= SAMPLE_ROWS
+        rows = self._frame.select(*cells).take(PREVIEW_ROWS + 1)
+        return [list(row) for row in rows[:PREVIEW_ROWS]], len(rows) <= PREVIEW_ROWS
 
     def _text(self, at: int) -> Column:
         return _as_text(at, self._fields[at].dataType)
@@ -112,6 +114,11 @@ class _FrameCheck(RowCheck):
         is_uneven = self.layout.role is Role.EDGES and len(set(declared.values())) > 1
         return F.rtrim(text) if is_uneven and declared.get(at, "").startswith("char(") else text
 
+    def texts(self, at: int) -> Column:
+        if self.layout.types[at] == "array<binary>":
+            return F.transform(self.cells(at), lambda item: F.lower(F.hex(item)))
+        return self.cells(at).cast("array<string>")
+
     def doubles(self, at: int) -> Column:
         return F.expr(f"try_cast(c{at} AS DOUBLE)")
 
@@ -137,10 +144,15 @@ class _FrameCheck(RowCheck):
     def comparable(self, doubles: Column) -> Column:
         return doubles
 
+    def either(self, values: Column, others: Column) -> Column:
+        return F.coalesce(values, others)
+
     def as_id(self, values: Column | None) -> Column:
         return (F.lit(None) if values is None else values).cast("long" if self.integers else "string")
 
     def faults(self, findings: list[tuple[str, Column]], corrupt: Column | None) -> Column:
+        if not findings:
+            return F.lit(None).cast("string")
         cells = [
             F.concat(F.lit(f"{self.layout.columns.shown(at)}="), F.coalesce(self.text(at), F.lit("null")))
             for at in self.layout.used

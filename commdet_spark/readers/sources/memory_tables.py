@@ -13,12 +13,15 @@ import pyarrow as pa
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Columns, Role
+from commdet_spark.readers.guessing.plausibility import PREVIEW_ROWS
 from commdet_spark.readers.guessing.record import side_file
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.rows import faults
 from commdet_spark.readers.rows.arrow_types import plain, type_name
 from commdet_spark.readers.rows.batches import BatchCheck, sample_rows
-from commdet_spark.readers.rows.tables import EXACT_BELOW, SAMPLE_ROWS, chosen_columns, is_fraction, layout_of
+from commdet_spark.readers.rows.splits import Rows, table_splits
+from commdet_spark.readers.rows.tables import EXACT_BELOW, chosen_columns, is_fraction, layout_of
+from commdet_spark.readers.sources.source import Source
 from commdet_spark.storage.id_types import INTEGER_TYPES
 from commdet_spark.storage.parquet import is_frame
 
@@ -35,7 +38,7 @@ class MemoryTable:
     def __init__(self, names: Sequence[str], columns: Sequence[Any], any_ids: bool = False) -> None:
         self.names, self._any_ids = list(names), any_ids
         self.cells = dict(enumerate(map(_as_arrow, columns)))
-        self._types = [type_name(pa.field("", cells.type)) for cells in self.cells.values()]
+        self.types = [type_name(pa.field("", cells.type)) for cells in self.cells.values()]
         # Arrow would not give back the very objects.
         self._given = [
             column if getattr(column, "dtype", None) == np.dtype(object) else self.cells[at]
@@ -72,29 +75,33 @@ class MemoryTable:
         return cls(names, [one.to_numpy() if one.dtype == object else one for one in columns])
 
     def choose(self, options: InputOptions, role: Role) -> Columns:
-        return chosen_columns(self.names, self._types, options, role, self.sample)
+        return chosen_columns(self.names, self.types, options, role, self.sample)
 
     def sample(self) -> tuple[list[list[str]], bool]:
         simple = {at: cells for at, cells in self.cells.items() if not pa.types.is_nested(cells.type)}
-        rows, floats = sample_rows(simple, self._types), [kind in EXACT_BELOW for kind in self._types]
+        rows, floats = sample_rows(simple, self.types), [kind in EXACT_BELOW for kind in self.types]
         texts = [
             [_whole(cell) if is_float else cell for cell, is_float in zip(row, floats, strict=True)]
             for row in rows
         ]
-        return texts[:SAMPLE_ROWS], len(rows) <= SAMPLE_ROWS
+        return texts[:PREVIEW_ROWS], len(rows) <= PREVIEW_ROWS
+
+    def meeting(self, where: str | None) -> np.ndarray:
+        """Return which rows meet a condition."""
+        if not where:
+            return np.ones(len(self.cells[0]), np.bool_)
+        from commdet_spark.readers.filters.conditions import Condition
+
+        schema = pa.schema(zip(self.names, (one.type for one in self.cells.values()), strict=True))
+        return Condition(where, schema).test(self.cells, len(self.cells[0])).to_numpy(zero_copy_only=False)
 
     def sound_rows(self, columns: Columns, options: InputOptions) -> tuple[list[Any], Any, np.ndarray]:
         """Return the ends and the weights of the rows that pass, and which those are.
 
         An end is an Arrow array, or a NumPy array of objects.
         """
-        cells, types = dict(self.cells), list(self._types)
-        kept = np.ones(len(cells[columns.source]), np.bool_)
-        if options.where:
-            from commdet_spark.readers.filters.conditions import Condition
-
-            schema = pa.schema(zip(self.names, (one.type for one in cells.values()), strict=True))
-            kept = Condition(options.where, schema).test(cells, len(kept)).to_numpy(zero_copy_only=False)
+        cells, types = dict(self.cells), list(self.types)
+        kept = self.meeting(options.where)
         if columns.weight is not None and types[columns.weight] == "boolean":
             types[columns.weight] = "tinyint"
         role = Role.VERTICES if columns.target is None else Role.EDGES
@@ -115,6 +122,22 @@ class MemoryTable:
             [one[kept] if isinstance(one, np.ndarray) else one.filter(pa.array(kept)) for one in ends],
             weights,
             kept,
+        )
+
+
+class MemorySource(Source):
+    """A table in memory whose rows are to be spread into edges. Its ids are typed as a file's are."""
+
+    def __init__(self, table: MemoryTable, options: InputOptions) -> None:
+        self._table, self.columns = table, table.choose(options, Role.EDGES)
+        self._layout = layout = layout_of(self.columns, table.types, options, Role.EDGES)
+        self.description = {"path": None, "format": "table in memory", **self.columns.description()}
+        self.integer_ids, self.id_type, self.end_types = layout.integer_ids, layout.id_type, layout.end_types
+
+    def rows(self, integers: bool) -> Rows:
+        batch = BatchCheck(self._layout, integers, self._table.cells, "").batch()
+        return table_splits(
+            pa.Table.from_batches([batch.filter(self._table.meeting(self._layout.options.where))])
         )
 
 
@@ -144,12 +167,16 @@ def _as_arrow(column: Any) -> pa.Array:
         return plain(column)
     import pandas as pd
 
+    objects = column if column.dtype.kind == "O" else ()
+    filled = (cell for cell in objects if not (cell is None or cell is pd.NA or isinstance(cell, float)))
+    holds_lists = isinstance(next(filled, None), list | set | np.ndarray)
     try:
         cells = pa.array(column, from_pandas=True)
-        if not pa.types.is_nested(cells.type):
+        if holds_lists or not pa.types.is_nested(cells.type):
             return plain(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-        pass
+        if holds_lists:  # of mixed items: a column of a type that no end can have
+            return pa.nulls(len(column), pa.list_(pa.struct([])))
     return pa.array(
         [str(cell).encode(errors="replace") for cell in column], pa.string(), np.asarray(pd.isna(column))
     )

@@ -26,6 +26,10 @@ def open_source(
     spark: "SparkSession | None", source: "str | DataFrame", options: InputOptions, role: Role
 ) -> Source:
     if not isinstance(source, str):
+        from commdet_spark.readers.sources.memory_tables import MemorySource, MemoryTable
+
+        if isinstance(source, MemoryTable):
+            return MemorySource(source, options)
         from commdet_spark.readers.sources.frames import FrameSource
 
         return FrameSource(source, options, role, {"path": None, "format": "DataFrame"})
@@ -80,7 +84,7 @@ def _open_files(source: str, listing: Listing, options: InputOptions, role: Role
         # This brings in the compiled parser, which a binary table has no need of.
         from commdet_spark.readers.formats.contents import parse_network, recognise
 
-        format = recognise(head, options, role, several=len(listing.files) > 1)
+        format = recognise(head, options, role, several=len(listing.files) > 1 or options.spreads)
     if format in TABLE_FORMATS:
         if format == "json":
             heads.check_lines(head)

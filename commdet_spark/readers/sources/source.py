@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from commdet_spark.readers.guessing.columns import Columns
 from commdet_spark.readers.rows.faults import Tally, tally
 from commdet_spark.readers.rows.splits import Rows, table_splits
 
@@ -16,6 +17,8 @@ class Source(ABC):
     description: dict[str, Any]
     integer_ids: bool  # as far as is known before all rows are read
     id_type: str = "bigint"  # what the ids came as, if they are integers or bytes
+    end_types: tuple[str | None, ...] = (None, None)  # the same for each end alone, if its column tells
+    columns: Columns | None = None
 
     @abstractmethod
     def rows(self, integers: bool) -> Rows:

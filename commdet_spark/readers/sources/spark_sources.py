@@ -15,7 +15,7 @@ from commdet_spark.errors import UserError, failure, suggestion
 from commdet_spark.readers.formats.columnar import COLUMNAR
 from commdet_spark.readers.guessing.columns import Role
 from commdet_spark.readers.options import DRIVER_FORMATS, SPARK_FILE_FORMATS, TEXT_FORMATS, InputOptions
-from commdet_spark.readers.rows.arrow_types import type_name
+from commdet_spark.readers.rows.arrow_types import item_type, type_name
 from commdet_spark.readers.rows.splits import is_set
 from commdet_spark.readers.rows.tables import CORRUPT
 from commdet_spark.readers.sources import folders
@@ -99,7 +99,7 @@ def open_files(
 def common_schema(spark: SparkSession, listing: Listing, format: str, options: InputOptions) -> str | None:
     """Return a schema under which Spark reads files for which it finds none itself, if there is one.
 
-    Columns of unknown types stand in it as arrays, which nothing here selects, so Spark never looks at them.
+    Columns of unknown types stand in it as nested arrays. Nothing selects those, so Spark skips them.
     """
     fields = []
     outlines = [COLUMNAR[format].outline(listing.open(file), file) for file in listing.files]
@@ -111,14 +111,14 @@ def common_schema(spark: SparkSession, listing: Listing, format: str, options: I
         if kind == "binary" and format == "parquet" and is_set(spark, BINARY_AS_STRING):
             kind = "string"
         is_known = re.fullmatch(
-            r"(tiny|small|big)?int|float|double|string|binary|boolean|date|decimal.*", kind
+            r"(tiny|small|big)?int|float|double|string|binary|boolean|date|decimal.*", item_type(kind)
         )
         if is_known and field.type != pa.float16():
             fields.append(f"{quoted(field.name)} {kind}")
         elif kind == "uuid" or field.name.casefold() in (options.where or "").casefold():
             return None
         else:
-            fields.append(f"{quoted(field.name)} array<bigint>")
+            fields.append(f"{quoted(field.name)} array<array<bigint>>")
     return ", ".join(fields)
 
 

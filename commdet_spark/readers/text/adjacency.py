@@ -1,4 +1,4 @@
-"""Text in which a line is not always one edge: adjacency lists, Cytoscape's SIF, and rows of vertices.
+"""Text in which a line is not always one edge: adjacency lists, baskets, SIF, and rows of vertices.
 
 Such lines are turned into rows of two fields, which the parser then reads as it reads any edge list.
 """
@@ -12,7 +12,7 @@ from commdet_spark.errors import UserError
 from commdet_spark.kernels.arrays import Ints
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Columns
-from commdet_spark.readers.guessing.plausibility import is_integer, is_number
+from commdet_spark.readers.guessing.plausibility import is_integer, is_number, shown_row
 from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.guessing.shapes import MAY_BE_LISTS, ONE_EDGE_A_LINE, hold_more_than_ids
 from commdet_spark.readers.options import InputOptions
@@ -24,6 +24,7 @@ from commdet_spark.readers.text.sample import Line, Sample, first_separator, tak
 
 _NETWORKX_TOP = re.compile(rb"#[^\n]*\n# GMT [^\n]*\n#[^\n]*\n")
 _SIF_HEADER = re.compile(rb"(?i)\S+\s+(?:interaction|relation|type|target)")
+_ITEM_HEADING = re.compile(r"(?i)(?:item|product)(?:s|\(s\)|[ _]\d+)?")
 _PUNCTUATION = b",;:|[]\"'"  # as in `1: 2, 3` and `a<tab>['b', 'c']`
 
 
@@ -31,20 +32,25 @@ def dialect_of(head: Head, skipped: int, plain: Sample, options: InputOptions) -
     """Return the dialect of an adjacency list or SIF, if the text is one. `plain` is cut as an edge list."""
     format, networkx = options.format, _NETWORKX_TOP.match(head.text, skipped)
     is_open = format is None and not (options.source or options.target or options.header == "yes")
-    is_open &= options.weight is None or options.unweighted
+    is_open &= (options.weight is None or options.unweighted) and not options.spreads
     if is_open and head.suffix == ".sif" and not _SIF_HEADER.match(head.text, skipped):
         format = "sif"
     elif is_open and (networkx or head.suffix == ".adjlist") and b"{" not in head.text[:4096]:
         format = "adjlist"
-    is_told = format in ("adjlist", "sif")
+    is_told = format in ("adjlist", "baskets", "sif")
     if not is_told and (not is_open or head.suffix in (".mtx", ".mm") or head.text[:1] == b"%"):
         return None
     picks = (options.source or "1", options.target or "2") != ("1", "2")
+    if is_told and options.spreads:
+        raise UserError(f"{format} has no columns. Leave out --link and --split-values.")
     if is_told and (picks or not (options.weight is None or options.unweighted)):
         raise UserError(f"{format} has no columns to choose. Leave out --source, --target and --weight.")
     skipped = networkx.end() if networkx else skipped
     text, punctuation = head.text[skipped:], b""
-    if format == "sif":
+    if format == "baskets":
+        separator = options.separator_character or first_separator(text)
+        sample = take_sample(text, head.whole, separator, options)
+    elif format == "sif":
         separator = options.separator_character or ("\t" if b"\t" in text else " ")
         sample = take_sample(text, head.whole, separator, replace(options, quotes=False))
     elif options.separator or (not is_told and not _may_hold_lists(plain)):
@@ -53,15 +59,25 @@ def dialect_of(head: Head, skipped: int, plain: Sample, options: InputOptions) -
         sample, punctuation = _best_cut(text, head.whole, options)
     lines = sample.body
     has_header = options.header == "yes" or (options.header is None and _is_header(lines))
+    if format == "baskets" and options.header is None and lines:
+        items = {cell for line in lines[1:] for cell in line.cells}
+        is_heading = all(map(_ITEM_HEADING.fullmatch, _ids(lines[0]) or [""]))
+        has_header |= is_heading and not any(map(_ITEM_HEADING.fullmatch, items))
     rows = [_ids(line) for line in lines[has_header:]]
     if not is_told and not _is_adjacency(rows, sample.whole, has_header and not punctuation):
         return None
-    if format != "sif" and hold_more_than_ids(rows):
+    if format not in ("sif", "baskets") and hold_more_than_ids(rows):
         raise UserError(f"The lines of {head.name} list neighbours. {ONE_EDGE_A_LINE}")
     heads, neighbours = {row[0] for row in rows if row}, [cell for row in rows for cell in row[1:]]
     if not is_told and sample.whole and sum(cell in heads for cell in neighbours) * 2 < len(neighbours):
         finding = "Each line is read as a vertex and its neighbours, but most of those have no line."
-        doubted(f"{finding} {MAY_BE_LISTS}", "--format adjlist confirms the reading.", format="adjlist")
+        cure = "--format adjlist confirms the reading; --format baskets reads baskets."
+        doubted(f"{finding} {MAY_BE_LISTS}", cure, format="adjlist")
+    if format == "adjlist" and options.header is None and not has_header and _stands_apart(rows):
+        finding = (
+            f"The first row could be a header, as its names are not met again: {shown_row(lines[0].text)}."
+        )
+        doubted(finding, "Pass --header yes or --header no.", header="no")
     marks = tuple(options.comment_marks)
     has_tags = options.comments is None and any(cell.startswith(marks) for row in rows for cell in row[1:])
     names = [*lines[0].cells, ""][:2] if has_header and lines else ["", ""]
@@ -120,6 +136,16 @@ def _is_header(lines: list[Line]) -> bool:
     return bool(below) and lines[0].cells[0] not in below and (is_named or all(map(is_integer, below)))
 
 
+def _stands_apart(rows: list[list[str]]) -> bool:
+    """Tell a first row of two words that are unlike all below, even with their digits left aside."""
+    below = {re.sub(r"\d+", "0", cell) for row in rows[1:] for cell in row}
+    return (
+        len(rows) > 3
+        and len(rows[0]) == 2
+        and below.isdisjoint(re.sub(r"\d+", "0", cell) for cell in rows[0])
+    )
+
+
 def _is_adjacency(rows: list[list[str]], whole: bool, has_columns: bool) -> bool:
     """Tell a sure adjacency list. What is only likely to be one is left to the check of the edges."""
     lengths = {len(row) for row in rows}
@@ -144,19 +170,23 @@ def pairs(lines: Rows, dialect: Dialect) -> Rows:
     cuts = lines.cuts
     at = fields.cuts.first
     place, size = at - cuts.first[line_of], cuts.field_end[at] - cuts.field_start[at]
-    is_neighbour = (place > (dialect.lists == "sif")) & (size > 0)
-    if "#" in dialect.options.comment_marks and b"#" in lines.text:  # a comment at the end of a line
+    is_basket = dialect.lists == "baskets"
+    is_neighbour = (place > (dialect.lists == "sif") - is_basket) & (size > 0)
+    if (
+        "#" in dialect.options.comment_marks and b"#" in lines.text and not is_basket
+    ):  # a comment at the end of a line
         is_mark = np.frombuffer(lines.text + b" ", np.uint8)[cuts.field_start[at]] == ord("#")
         marks = np.cumsum(is_mark & (place > 0) & (size == 1))
         is_neighbour &= marks == marks[np.arange(len(at)) - place]
     is_bare = np.bincount(line_of[is_neighbour], minlength=len(lines)) == 0
-    kept = is_neighbour | ((place == 0) & is_bare[line_of])
+    kept = is_neighbour | ((place == 0) & is_bare[line_of] & (not is_basket))
     line_of = line_of[kept]
     flags = cuts.flags[line_of] | is_bare[line_of] * kernels.LONE
     if dialect.lists == "sif":  # a relation needs a neighbour after it
         flags |= (is_bare & (cuts.filled == 2))[line_of] * kernels.MALFORMED
     two = np.full(len(line_of), 2, np.int32)
-    rows = _with_fields(lines.select(line_of), np.column_stack([cuts.first[line_of], at[kept]]).ravel())
+    heads = at[kept] if is_basket else cuts.first[line_of]  # the parser puts a basket's number there
+    rows = _with_fields(lines.select(line_of), np.column_stack([heads, at[kept]]).ravel())
     first = np.arange(0, 2 * len(two), 2, dtype=np.int32)
     return Rows(
         rows.text, rows.cuts._replace(first=first, length=two, filled=two, flags=flags.astype(np.int32))

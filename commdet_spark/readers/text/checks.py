@@ -34,7 +34,10 @@ def check_lengths(preview: Preview, names: list[str] | None, options: InputOptio
     if is_ragged and not (options.source or options.target):
         check_lines(preview)
     elif is_ragged and lists_ids(preview.filled):
-        doubted(f"Only two fields of each row are read, but the others look like ids too. {MAY_BE_LISTS}")
+        doubted(
+            f"Only two fields of each row are read, but the others look like ids too. {MAY_BE_LISTS}",
+            "--format baskets and --format adjlist read them all.",
+        )
     elif (options.source, options.target, names) == ("1", "2", None):
         try:
             check_shape(preview, [""] * len(longest), (0, 1), None)

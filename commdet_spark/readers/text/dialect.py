@@ -86,7 +86,7 @@ class Dialect:
     decimal: str | None = None
     integer_ids: bool = True
     banner: Banner | None = None
-    lists: str | None = None  # adjlist or sif: a line holds a vertex and any number of neighbours
+    lists: str | None = None  # adjlist, baskets or sif: a line holds any number of neighbours
     punctuation: bytes = b""  # these stand for the separator too
     vertex_column: int | None = None  # a row without ends declares the vertex in this column
 
@@ -122,6 +122,8 @@ class Dialect:
             **self.columns.description(),
             **(self.banner.description() if self.banner else {}),
         }
+        if self.lists == "baskets":
+            described |= {"columns": ["basket", "item"], "sides": ["basket", "item"]}
         if described["format"] == "dimacs" or self.vertex_column is not None:
             described["unused_columns"] = []
         if self.columns.weight is not None:

@@ -21,6 +21,9 @@ from commdet_spark.readers.text.dialect import Dialect, Marked
 from commdet_spark.readers.text.parts import data_start
 from commdet_spark.readers.text.rows import Rows, as_mask, stream_rows
 from commdet_spark.readers.text.values import Findings
+from commdet_spark.storage.paths import split_root
+
+BASKETS_OF_A_FILE = 10**10
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Parser:
     integers: bool
     extras: tuple[Extra, ...] = ()
     in_splits: bool = False  # the text may end in the middle of a file
+    paths: tuple[str, ...] = ()  # of all the files of baskets, in order
 
     @property
     def schema(self) -> pa.Schema:
@@ -49,7 +53,8 @@ class Parser:
             (f"extra{at}", pa.float64() if e.numeric else pa.string()) for at, e in enumerate(self.extras)
         ]
         side = [] if self._side is None else [("side", pa.string())]
-        return pa.schema([("src", ids), ("dst", ids), *weight, *side, ("fault", pa.string()), *extras])
+        ends = [(name, ids) for name in self.dialect.columns.fields]
+        return pa.schema([*ends, *weight, *side, ("fault", pa.string()), *extras])
 
     @property
     def _side(self) -> int | None:
@@ -73,16 +78,22 @@ class Parser:
             start = self.dialect.data_start if name == self.sniffed else data_start(first, self.dialect, name)
             first = first[start:]
         text = map(self.dialect.unpunctuated, chain([first], pieces))
+        before = self.paths.index(split_root(name)[1]) * BASKETS_OF_A_FILE if len(self.paths) > 1 else 0
         for rows in stream_rows(text, self.dialect.syntax, name):
-            yield self.batch(rows, name)
+            yield self.batch(rows, name, before)
+            before += len(rows)
 
-    def batch(self, rows: Rows, name: str) -> pa.RecordBatch:
+    def batch(self, lines: Rows, name: str, before: int = 0) -> pa.RecordBatch:
+        """Baskets are numbered by their lines, from `before` + 1."""
         dialect, columns = self.dialect, self.dialect.columns
-        rows, findings = data_rows(rows, dialect)
+        rows, findings = data_rows(lines, dialect)
         if self.in_splits:
             findings.insert(0, (faults.SPLIT_QUOTE, rows.flagged(kernels.OPEN_AT_END)))
         findings += _shape_findings(rows, dialect)
         arrays = [self._ids(rows, side, findings) for side in range(len(columns.ends))]
+        if dialect.lists == "baskets":
+            numbers = before + np.searchsorted(lines.cuts.start, rows.cuts.start, "right")
+            arrays[0] = pa.array(numbers).cast(arrays[1].type)
         if columns.target is None:
             arrays.append(pa.nulls(len(rows), arrays[0].type))
         lone = rows.flagged(kernels.LONE) if dialect.lists or dialect.vertex_column is not None else None
@@ -115,7 +126,10 @@ class Parser:
         options, banner, column = self.dialect.options, self.dialect.banner, self.dialect.columns.ends[side]
         if not self.integers and not banner:
             strings, found = values.string_ids(rows.texts(column), options.normalise_ids)
-            findings += found[:1] if side and self.dialect.role is Role.LABELS else found  # it may be empty
+            may_be_empty = (side and self.dialect.role is Role.LABELS) or self.dialect.columns.is_loose(
+                column
+            )
+            findings += found[:1] if may_be_empty else found
             return strings
         numbers, found = values.integer_ids(rows, column, options.id_type == "integer" or banner is not None)
         findings += found
@@ -145,13 +159,24 @@ def parse_files(parser: Parser, files: Mapping[str, bytes]) -> pa.Table:
     if parser.integers and not is_filtered and faults.STRING_ID in faults.tally(table["fault"]):
         return parse_files(replace(parser, integers=False), files)
     if not parser.integers and parser.dialect.options.id_type is None:
-        _doubt_twins(table)
+        _doubt_twins(
+            table,
+            [
+                end
+                for end, at in zip(("src", "dst"), parser.dialect.columns.ends, strict=False)
+                if not parser.dialect.columns.is_loose(at)
+            ],
+        )
     return table
 
 
-def _doubt_twins(table: pa.Table) -> None:
+def _doubt_twins(table: pa.Table, ends: list[str]) -> None:
     """Point out ids that may be two spellings of one. They are kept apart, as all ids are."""
-    ids = pa.chunked_array([*table["src"].chunks, *table["dst"].chunks], pa.string()).drop_null().unique()
+    ids = (
+        pa.chunked_array([chunk for end in ends for chunk in table[end].chunks], pa.string())
+        .drop_null()
+        .unique()
+    )
     normal = normalised(ids)
     for keys, cure in (
         (normal, "--normalise-ids merges ids that differ only in their Unicode spelling."),

@@ -13,6 +13,7 @@ from commdet_spark.readers.text.rows import cut_rows, syntax_of
 
 TOP_ROWS = 50  # a header lies within these
 _ROWS_FOR_SEPARATOR = 300
+_LISTED = re.compile(r"\d+,\d+(?:[;|]\d+)*")  # an id and a list, though 1,2 looks like one number
 _PUNCTUATED = re.compile(r"[;|]|,(?!\d)|(?<!\d),")
 MOST_COLUMNS = 1000
 
@@ -97,7 +98,12 @@ def guess_separator(head: bytes, whole: bool, options: InputOptions, role: Role)
         contenders = [one for one in contenders if one.separator != " "] or samples[:1]
     if not contenders:
         return "\t"
+    if b'"' not in head:  # or lists may stand in quotes, with the separator between their items
+        others = [one for one in contenders if one.separator != options.list_mark or _has_header(one)]
+        contenders = others or contenders
     best = max(contenders, key=_likeness)  # the first of equals, so the order of SEPARATORS counts
+    if shares[best.separator] < 1 and all(_LISTED.fullmatch(line.text) for line in best.body):
+        return ","
     spaces = contenders[-1]
     if best.separator == "\t" and spaces.separator == " ":
         mixed = shares[" "] > shares["\t"] and spaces.field_count <= best.field_count

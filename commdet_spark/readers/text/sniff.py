@@ -8,6 +8,7 @@ import numpy as np
 
 from commdet_spark.errors import UserError
 from commdet_spark.readers.guessing.columns import Role, choose_columns
+from commdet_spark.readers.guessing.lists import choose_with_lists
 from commdet_spark.readers.guessing.names import APOC
 from commdet_spark.readers.guessing.plausibility import Preview, holds_ids
 from commdet_spark.readers.guessing.record import doubted, guessed
@@ -37,7 +38,7 @@ def sniff(head: Head, options: InputOptions, role: Role) -> Dialect:
             options, head.encoding, " ", columns, skipped + start, len(columns.names), banner=declares
         )
         return _with_types(dialect, head)
-    dictionary = _DICTIONARY.search(text[:4096]) if role is Role.EDGES else None
+    dictionary = _DICTIONARY.search(text[:4096]) if role is Role.EDGES and not options.spreads else None
     separator = (
         options.separator_character
         or hinted
@@ -67,7 +68,9 @@ def sniff(head: Head, options: InputOptions, role: Role) -> Dialect:
         if options.skip_lines is None:
             check_first_row(rows, top, sample.whole, options, head.name)
     declares_weights = banner.weighted if banner else suffix == ".ncol" and len(names) == 3
-    is_bare = role is Role.EDGES and not (banner or dictionaries or top.names) and count in (2, 3)
+    is_bare = (
+        role is Role.EDGES and not (banner or dictionaries or top.names or options.link) and count in (2, 3)
+    )
     if some_weights := is_bare and has_some_weights(head, skipped + start, separator, options):
         names, count, declares_weights = [""] * 3, 3, True
         cells = [row[:2] for row in cells] if options.weight == "3" else cells
@@ -75,7 +78,7 @@ def sniff(head: Head, options: InputOptions, role: Role) -> Dialect:
         names = [""] * max(line.filled for line in rows)
     # Short rows at the top, such as counts, would hide what the columns hold.
     preview = Preview(list(dropwhile(lambda row: len(row) < count, cells)), sample.whole)
-    columns = choose_columns(
+    columns = (choose_columns if banner or dictionaries else choose_with_lists)(
         names,
         replace(options, weight="none") if dictionaries else options,
         role,
@@ -166,6 +169,8 @@ def _with_types(dialect: Dialect, head: Head) -> Dialect:
             dialect = replace(dialect, some_weights=True)
     if dialect.banner:
         integers = dialect.banner.sides is None and options.id_type != "string"
+    elif columns.spread:  # they become integers as the rows are spread
+        integers = False
     elif options.id_type:
         integers = options.id_type == "integer"
     else:

@@ -4,22 +4,25 @@ import logging
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
 
 from commdet_spark.errors import UserError
-from commdet_spark.graph.sides import SIDES
+from commdet_spark.graph.sides import SIDES, side_numbers
 from commdet_spark.kernels.arrays import Floats, Ints
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Columns, Role
 from commdet_spark.readers.guessing.ids import doubt_lists
 from commdet_spark.readers.guessing.plausibility import NAME_THE_ENDS, Doubt
 from commdet_spark.readers.guessing.record import doubted
+from commdet_spark.readers.load import Collected, load_edges
 from commdet_spark.readers.options import InputOptions
-from commdet_spark.readers.rows.arrow_types import as_doubles
+from commdet_spark.readers.rows.arrow_types import as_doubles, as_integers
 from commdet_spark.readers.rows.symmetry import is_symmetric
 from commdet_spark.readers.sources.memory_tables import MemoryTable, is_table
+from commdet_spark.storage.id_types import restore_ids
 
 log = logging.getLogger("commdet")
 
@@ -37,6 +40,7 @@ class NumberedRows(NamedTuple):
     weights: Floats | None
     declared: dict[str, Any]  # the column `src` of the numbers of vertices, and perhaps `side`
     two_sided: bool = False  # whether the input says so
+    description: Mapping[str, Any] = {}  # of a table: its `columns`, and perhaps its `links`
 
 
 def numbered_rows(graph: Any, options: InputOptions) -> NumberedRows:
@@ -44,6 +48,8 @@ def numbered_rows(graph: Any, options: InputOptions) -> NumberedRows:
     is_network, is_matrix = hasattr(type(graph), "is_multigraph"), hasattr(type(graph), "tocoo")
     if (is_network or is_matrix) and (options.source or options.target or options.where or options.id_type):
         raise UserError("source, target, where and id_type are for a table of edges. Leave them out.")
+    if (is_network or is_matrix) and options.spreads:
+        raise UserError("link and split_values are for a table. Leave them out.")
     if is_network or is_matrix:
         rows = (_of_networkx if is_network else _of_matrix)(graph, options)
     elif is_table(graph):
@@ -143,9 +149,13 @@ def _of_rows(edges: Any, options: InputOptions) -> NumberedRows:
 
 def _of_table(given: Any, table: MemoryTable, options: InputOptions) -> NumberedRows:
     """Its rows are edges, unless it is an adjacency matrix."""
+    if options.link:
+        return _spread(table, options)
     if (matrix := _as_matrix(given, table, options)) is not None:
         return matrix
-    columns = _chosen(table, options)
+    if (columns := _chosen(table, options)).spread:
+        source, target = map(columns.as_flag, columns.ends)
+        return _spread(table, replace(options, source=source, target=target))
     described = columns.description()
     log.info("Ends: %s and %s.", *described["columns"])
     if columns.weight is not None:
@@ -155,10 +165,66 @@ def _of_table(given: Any, table: MemoryTable, options: InputOptions) -> Numbered
             "Not used: %s. If it holds weights, give weight=%d.", columns.shown(unused[0]), unused[0] + 1
         )
     ends, weights, _ = table.sound_rows(columns, options)
-    ids, (src, dst) = _numbered(*ends)
-    if options.id_type is None:
-        doubt_lists([one for one in ids[:: len(ids) // _IDS_LOOKED_AT + 1] if isinstance(one, str)])
-    return NumberedRows(ids, src, dst, weights, {"src": np.arange(len(ids))}, "sides" in described)
+    ids, (src, dst) = _numbered(*ends, by_type=bool(options.kept_side))
+    _doubt_lists(ids, options)
+    return NumberedRows(
+        ids,
+        src,
+        dst,
+        weights,
+        {"src": np.arange(len(ids))},
+        "sides" in described,
+        {"columns": described["columns"]},
+    )
+
+
+def _doubt_lists(ids: list[Any], options: InputOptions) -> None:
+    if options.split_values is None:
+        doubt_lists(
+            [one for one in ids[:: len(ids) // _IDS_LOOKED_AT + 1] if isinstance(one, str)],
+            bool(options.link),
+        )
+
+
+def _spread(table: MemoryTable, options: InputOptions) -> NumberedRows:
+    """Read a table with link columns or lists just as a file is read."""
+    read = load_edges(None, table, options, Collected)
+    rows, described = read.rows.table, read.description
+    rows = rows.filter(rows["fault"].is_null())
+    edges, lone = (rows.filter(kept) for kept in (rows["dst"].is_valid(), rows["dst"].is_null()))
+    ends = []
+    for end in (0, 1):  # each end's ids in edges, and then its declared ones
+        declared = lone["src"].filter(side_numbers(lone["side"]) == end)
+        ids = pa.concat_arrays([edges.column(end).combine_chunks(), declared.combine_chunks()])
+        ends.append(
+            _restored(ids, described["end_types"][end] if options.kept_side else described["id_type"])
+        )
+    ids, (src, dst) = _numbered(*ends, by_type=True)
+    _doubt_lists(ids, options)
+    count, weights = len(edges), edges["weight"].to_numpy() if "weight" in edges.column_names else None
+    sides = np.repeat(SIDES, [len(src) - count, len(dst) - count])
+    declared = {
+        "src": np.append(src[count:], dst[count:]).astype(np.int64),
+        "side": pa.array(sides, pa.string()),
+    }
+    return NumberedRows(
+        ids,
+        src[:count],
+        dst[:count],
+        weights,
+        declared,
+        "sides" in described,
+        {key: described[key] for key in ("columns", "links") if key in described},
+    )
+
+
+def _restored(ids: pa.Array, id_type: str | None) -> pa.Array:
+    """Where no type is known, texts that all print integers are integers."""
+    if id_type is None and as_integers(texts := ids.cast(pa.string())).cast(pa.string()).equals(texts):
+        id_type = "bigint"
+    if id_type == "uuid":
+        return np.fromiter(map(UUID, ids.to_pylist()), object)
+    return restore_ids(ids, {"id_type": id_type})
 
 
 def _chosen(table: MemoryTable, options: InputOptions) -> Columns:
@@ -184,7 +250,14 @@ def _chosen(table: MemoryTable, options: InputOptions) -> Columns:
 def _as_matrix(given: Any, table: MemoryTable, options: InputOptions) -> NumberedRows | None:
     """Read a square table whose labels match, or which is symmetric and has no loops."""
     size = len(table.names)
-    if not size or size != len(table.cells[0]) or options.source or options.target or options.where:
+    if (
+        not size
+        or options.spreads
+        or size != len(table.cells[0])
+        or options.source
+        or options.target
+        or options.where
+    ):
         return None
     try:
         numbers = list(map(as_doubles, table.cells.values()))
@@ -229,14 +302,14 @@ def _attribute(data: Collection[Any], options: InputOptions) -> np.ndarray | Non
     return np.fromiter((one.get(name, 1) if isinstance(one, Mapping) else None for one in data), object)
 
 
-def _numbered(*ends: Any) -> tuple[list[Any], list[Ints]]:
+def _numbered(*ends: Any, by_type: bool = False) -> tuple[list[Any], list[Ints]]:
     """Number the ids in arrays of Arrow's, or of objects. Of the former, Python sees each id once."""
     coded = [end.dictionary_encode() if isinstance(end, pa.Array) else None for end in ends]
     values = [
         end if one is None else one.dictionary.to_pylist() for end, one in zip(ends, coded, strict=True)
     ]
     try:
-        ids = _in_order(set().union(*values))
+        ids = _in_order(set().union(*values), by_type)
     except TypeError:
         raise UserError("Some ends are lists or dictionaries. Give numbers, strings or tuples.") from None
     number = {vertex: position for position, vertex in enumerate(ids)}
@@ -244,8 +317,9 @@ def _numbered(*ends: Any) -> tuple[list[Any], list[Ints]]:
     return ids, [each if one is None else each[one.indices] for each, one in zip(numbers, coded, strict=True)]
 
 
-def _in_order(ids: Collection[Any]) -> list[Any]:
+def _in_order(ids: Collection[Any], by_type: bool = False) -> list[Any]:
+    """With `by_type`, integers keep their order beside strings, as the kept side of a projection must."""
     try:
-        return sorted(ids)
+        return sorted(ids, key=(lambda one: (isinstance(one, str), one)) if by_type else None)
     except TypeError:
         return sorted(ids, key=lambda vertex: (type(vertex).__name__, repr(vertex)))
