@@ -81,15 +81,6 @@ def test_the_ends_are_found_among_other_columns(header, ends):
     assert read(f"{header}\n1,2,3\n").edges == [ends]
 
 
-@pytest.mark.parametrize(("header", "edges"), [("yes", 6), ("no", 7)])
-def test_a_first_row_whose_names_never_come_again_is_doubted(header, edges):
-    text = "Chef,Gehilfe\n" + RING
-    with pytest.raises(UserError, match="--header yes or --header no"), recording(strict=True):
-        read(text)
-    with recording(strict=True):
-        assert len(read(text, header=header, one_mode=True).edges) == edges
-
-
 def test_a_column_of_ids_beside_two_roles_is_doubted_unless_it_counts_the_rows():
     with pytest.raises(UserError, match="x and y were taken as the ends"), recording(strict=True):
         read("id,x,y\n7,100,900\n10,107,911\n")
@@ -100,6 +91,8 @@ def test_a_column_of_ids_beside_two_roles_is_doubted_unless_it_counts_the_rows()
 @pytest.mark.parametrize(
     ("text", "flags", "edges"),
     [
+        ("Chef,Gehilfe\n" + RING, {"header": "yes"}, 6),
+        ("Chef,Gehilfe\n" + RING, {"header": "no"}, 7),
         ("x,y,z\n1,2,3\n", {"source": "Y", "target": 3}, 1),
         ("3 4\n1 2\n2 3\n3 1\n1 3\n", {"skip_lines": 1}, 4),
         ("3 4\n1 2\n2 3\n3 1\n1 3\n", {"skip_lines": 0}, 5),

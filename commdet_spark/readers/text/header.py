@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from commdet_spark.readers.guessing import names as naming
 from commdet_spark.readers.guessing.columns import Role
-from commdet_spark.readers.guessing.plausibility import counts_rows, is_number, shown_row
+from commdet_spark.readers.guessing.plausibility import Doubt, counts_rows, is_number, shown_row
 from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.options import InputOptions
 from commdet_spark.readers.text.dialect import Marked
@@ -218,9 +218,16 @@ def _is_header(first: Line, rest: list[Line], role: Role) -> bool:
     known = [naming.is_vertex_name(cell) or naming.key(cell) in naming.LABEL_NAMES for cell in ends]
     if all(known) or (role is not Role.EDGES and known[0]):
         return True
-    if role is Role.EDGES and rest:
-        finding = "The first row is read as an edge, but could be a header, as its names are not met again"
-        doubted(f"{finding}: {shown_row(first.text)}.", "Pass --header yes or --header no.", header="no")
+    if role is not Role.EDGES or not rest:
+        return False
+    alike = set(map(_shape, ends)) <= set(map(_shape, seen))
+    lone = sum(all(seen[cell] == 1 for cell in line.cells[:2]) for line in rest)
+    cure = "Pass --header yes or --header no."
+    if not alike or any(known) or (len(rest) >= 5 and lone * 10 < len(rest)):
+        finding = "Cannot tell whether the first row is a header or an edge: its names are not met again."
+        raise Doubt(finding, [first.text], cure)
+    finding = "The first row is read as an edge, but its names are not met again"
+    doubted(f"{finding}: {shown_row(first.text)}.", cure, header="no")
     return False
 
 
@@ -234,10 +241,14 @@ def _is_gap(cell: str) -> bool:
 
 
 def _shape(cell: str) -> str:
-    """Return what is alike in codes of one kind, such as user17 and user4, or a and b."""
+    """Return what is alike in ids of one kind: user17 and user4, or Anna Berg and Bo."""
     if re.fullmatch(r"(?i)[0-9a-f-]{8,}", cell) or len(re.findall(r"\d+", cell)) > 1:
         return "code"
-    return "letter" if len(cell) == 1 and not cell.isdecimal() else re.sub(r"\d+", "0", cell)
+    if re.search(r"\d", cell):
+        return re.sub(r"\d+", "0", cell)
+    if len(cell) == 1:
+        return "letter"
+    return "upper" if cell.isupper() else "lower" if cell.islower() else "mixed"
 
 
 def judge_marked(rows: list[Line], count: int, options: InputOptions, below_header: bool) -> Marked:
