@@ -138,12 +138,8 @@ def _is_header(lines: list[Line]) -> bool:
 
 def _stands_apart(rows: list[list[str]]) -> bool:
     """Tell a first row of two words that are unlike all below, even with their digits left aside."""
-    below = {re.sub(r"\d+", "0", cell) for row in rows[1:] for cell in row}
-    return (
-        len(rows) > 3
-        and len(rows[0]) == 2
-        and below.isdisjoint(re.sub(r"\d+", "0", cell) for cell in rows[0])
-    )
+    shapes = [{re.sub(r"\d+", "0", cell) for cell in row} for row in rows]
+    return len(rows) > 3 and len(rows[0]) == 2 and all(map(shapes[0].isdisjoint, shapes[1:]))
 
 
 def _is_adjacency(rows: list[list[str]], whole: bool, has_columns: bool) -> bool:
@@ -172,9 +168,8 @@ def pairs(lines: Rows, dialect: Dialect) -> Rows:
     place, size = at - cuts.first[line_of], cuts.field_end[at] - cuts.field_start[at]
     is_basket = dialect.lists == "baskets"
     is_neighbour = (place > (dialect.lists == "sif") - is_basket) & (size > 0)
-    if (
-        "#" in dialect.options.comment_marks and b"#" in lines.text and not is_basket
-    ):  # a comment at the end of a line
+    # A comment may stand at the end of a line.
+    if "#" in dialect.options.comment_marks and b"#" in lines.text and not is_basket:
         is_mark = np.frombuffer(lines.text + b" ", np.uint8)[cuts.field_start[at]] == ord("#")
         marks = np.cumsum(is_mark & (place > 0) & (size == 1))
         is_neighbour &= marks == marks[np.arange(len(at)) - place]

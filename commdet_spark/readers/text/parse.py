@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commdet_spark.kernels.arrays import Bools
-from commdet_spark.readers.guessing.columns import Role
+from commdet_spark.readers.guessing.columns import Columns, Role
 from commdet_spark.readers.guessing.plausibility import is_number
 from commdet_spark.readers.guessing.record import doubted
 from commdet_spark.readers.rows import faults
@@ -126,9 +126,8 @@ class Parser:
         options, banner, column = self.dialect.options, self.dialect.banner, self.dialect.columns.ends[side]
         if not self.integers and not banner:
             strings, found = values.string_ids(rows.texts(column), options.normalise_ids)
-            may_be_empty = (side and self.dialect.role is Role.LABELS) or self.dialect.columns.is_loose(
-                column
-            )
+            is_label = side and self.dialect.role is Role.LABELS
+            may_be_empty = is_label or self.dialect.columns.is_loose(column)
             findings += found[:1] if may_be_empty else found
             return strings
         numbers, found = values.integer_ids(rows, column, options.id_type == "integer" or banner is not None)
@@ -159,24 +158,14 @@ def parse_files(parser: Parser, files: Mapping[str, bytes]) -> pa.Table:
     if parser.integers and not is_filtered and faults.STRING_ID in faults.tally(table["fault"]):
         return parse_files(replace(parser, integers=False), files)
     if not parser.integers and parser.dialect.options.id_type is None:
-        _doubt_twins(
-            table,
-            [
-                end
-                for end, at in zip(("src", "dst"), parser.dialect.columns.ends, strict=False)
-                if not parser.dialect.columns.is_loose(at)
-            ],
-        )
+        _doubt_twins(table, parser.dialect.columns)
     return table
 
 
-def _doubt_twins(table: pa.Table, ends: list[str]) -> None:
+def _doubt_twins(table: pa.Table, columns: Columns) -> None:
     """Point out ids that may be two spellings of one. They are kept apart, as all ids are."""
-    ids = (
-        pa.chunked_array([chunk for end in ends for chunk in table[end].chunks], pa.string())
-        .drop_null()
-        .unique()
-    )
+    ends = [table[side] for side, at in enumerate(columns.ends[:2]) if not columns.is_loose(at)]
+    ids = pa.chunked_array([chunk for end in ends for chunk in end.chunks], pa.string()).drop_null().unique()
     normal = normalised(ids)
     for keys, cure in (
         (normal, "--normalise-ids merges ids that differ only in their Unicode spelling."),
