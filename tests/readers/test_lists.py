@@ -246,6 +246,19 @@ def test_baskets_as_a_spreadsheet_saves_them(text):
     assert (found.edges, found.declared) == ([("1", "green tea"), ("1", "figs, dried"), ("2", "jam")], set())
 
 
+def test_a_basket_of_hashtags_is_not_lost_as_a_comment(text):
+    found = load(None, text("# Tags / #a,#b / #b / c"), format="baskets", strict=True)
+    assert [item for _, item in found.edges] == ["#a", "#b", "#b", "c"]
+    with pytest.raises(UserError, match="may be a basket"), recording(strict=True):
+        load(None, text("a,b / #c,a"), format="baskets")
+
+
+def test_a_column_that_mixes_lists_and_values_is_refused():
+    table = MemoryTable.of(pd.DataFrame({"id": [1, 2], "card": ["x", ["x"]]}), Role.EDGES)
+    with pytest.raises(UserError, match="The column card holds"):
+        load(None, table, source="id", link="card", **TWO_MODE)
+
+
 @pytest.mark.parametrize("how", ["parquet", "frame"])
 @pytest.mark.parametrize(
     ("source", "kind"),

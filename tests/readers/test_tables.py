@@ -74,8 +74,8 @@ def test_the_names_of_columns_are_only_text(spark):
         load(spark, edges, source="a_b", target=2)
     with pytest.raises(UserError, match="--source and --target"):
         load(spark, edges)
-    with pytest.raises(UserError, match="array<bigint>"):
-        load(spark, frame(spark, src=[1], dst=[[2, 3]]))
+    with pytest.raises(UserError, match="array<double>"):
+        load(spark, frame(spark, src=[1], dst=[[2.5, 3.5]]))
     assert load(spark, edges.toDF("_1", "_2", "_3", "_4")).edges == [(1, 2)]
 
 

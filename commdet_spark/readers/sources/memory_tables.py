@@ -175,7 +175,7 @@ def _as_arrow(column: Any) -> pa.Array:
         if holds_lists or not pa.types.is_nested(cells.type):
             return plain(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-        if holds_lists:  # of mixed items: a column of a type that no end can have
+        if any(isinstance(cell, list | set | np.ndarray) for cell in objects):  # a type that no end can have
             return pa.nulls(len(column), pa.list_(pa.struct([])))
     return pa.array(
         [str(cell).encode(errors="replace") for cell in column], pa.string(), np.asarray(pd.isna(column))

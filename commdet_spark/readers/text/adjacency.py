@@ -41,14 +41,14 @@ def dialect_of(head: Head, skipped: int, plain: Sample, options: InputOptions) -
     if not is_told and (not is_open or head.suffix in (".mtx", ".mm") or head.text[:1] == b"%"):
         return None
     picks = (options.source or "1", options.target or "2") != ("1", "2")
-    if is_told and options.spreads:
-        raise UserError(f"{format} has no columns. Leave out --link and --split-values.")
+    if (is_told and options.spreads) or (format == "baskets" and options.where):
+        raise UserError(f"{format} has no columns. Leave out --link, --split-values and --where.")
     if is_told and (picks or not (options.weight is None or options.unweighted)):
         raise UserError(f"{format} has no columns to choose. Leave out --source, --target and --weight.")
     skipped = networkx.end() if networkx else skipped
     text, punctuation = head.text[skipped:], b""
     if format == "baskets":
-        separator = options.separator_character or first_separator(text)
+        separator = options.separator_character or first_separator(re.sub(rb"(?m)^#(?=\w)", b"", text))
         sample = take_sample(text, head.whole, separator, options)
     elif format == "sif":
         separator = options.separator_character or ("\t" if b"\t" in text else " ")
@@ -80,6 +80,14 @@ def dialect_of(head: Head, skipped: int, plain: Sample, options: InputOptions) -
         doubted(finding, "Pass --header yes or --header no.", header="no")
     marks = tuple(options.comment_marks)
     has_tags = options.comments is None and any(cell.startswith(marks) for row in rows for cell in row[1:])
+    if format == "baskets" and options.comments is None:
+        unclear = [line for line in sample.lines if line.marked and not line.prose]
+        has_tags |= any(cell.startswith(marks) for line in unclear for cell in line.cells[1:])
+        if unclear and not has_tags:
+            finding = (
+                f"A line is passed over as a comment, but may be a basket: {shown_row(unclear[0].text)}."
+            )
+            doubted(finding, "--comments none reads it; --comments '#%' confirms this.", comments="#%")
     names = [*lines[0].cells, ""][:2] if has_header and lines else ["", ""]
     return Dialect(
         options,

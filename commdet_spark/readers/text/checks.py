@@ -33,7 +33,7 @@ def check_lengths(preview: Preview, names: list[str] | None, options: InputOptio
     is_ragged = len(set(map(len, preview.rows[1:]))) > 1
     if is_ragged and not (options.source or options.target):
         check_lines(preview)
-    elif is_ragged and lists_ids(preview.filled):
+    elif is_ragged and not options.link and lists_ids(preview.filled):
         doubted(
             f"Only two fields of each row are read, but the others look like ids too. {MAY_BE_LISTS}",
             "--format baskets and --format adjlist read them all.",
