@@ -194,7 +194,7 @@ def _spread(table: MemoryTable, options: InputOptions) -> NumberedRows:
     edges, lone = (rows.filter(kept) for kept in (rows["dst"].is_valid(), rows["dst"].is_null()))
     ends = []
     for end in (0, 1):  # each end's ids in edges, and then its declared ones
-        declared = lone["src"].filter(side_numbers(lone["side"]) == end)
+        declared = lone["src"].filter(pa.array(side_numbers(lone["side"]) == end))
         ids = pa.concat_arrays([edges.column(end).combine_chunks(), declared.combine_chunks()])
         ends.append(
             _restored(ids, described["end_types"][end] if options.kept_side else described["id_type"])

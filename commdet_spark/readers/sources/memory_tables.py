@@ -137,7 +137,7 @@ class MemorySource(Source):
     def rows(self, integers: bool) -> Rows:
         batch = BatchCheck(self._layout, integers, self._table.cells, "").batch()
         return table_splits(
-            pa.Table.from_batches([batch.filter(self._table.meeting(self._layout.options.where))])
+            pa.Table.from_batches([batch.filter(pa.array(self._table.meeting(self._layout.options.where)))])
         )
 
 

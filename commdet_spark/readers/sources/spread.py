@@ -56,7 +56,7 @@ class _Items(NamedTuple):
     row: Ints  # of each id, rising
 
     def where(self, kept: Bools) -> "_Items":
-        return self if kept.all() else _Items(self.ids.filter(kept), self.row[kept])
+        return self if kept.all() else _Items(self.ids.filter(pa.array(kept)), self.row[kept])
 
 
 _Findings = list[tuple[str, _Items]]
