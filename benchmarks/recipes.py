@@ -4,8 +4,8 @@ examples:
   python -m benchmarks.recipes products
   python -m benchmarks.recipes rings --accounts 20000 200000 --seeds 1 2 3
 
-products: the agreement of Complete Journey's product groups with the shop's categories. That is their NMI less
-          the NMI of shuffled groups, over the products that were bought ten times or more.
+products: the agreement of Complete Journey's product groups with the shop's categories. That is their NMI
+          less that of shuffled groups, over the products that were bought ten times or more.
 rings:    on the logins of make_accounts.py, the mean F1 of each ring with the community that matches it best.
           Each other member of that community counts as an error.
 """
