@@ -130,6 +130,8 @@ class Tuning:
 
     # Bounds the runs of --resolution auto, which mostly needs five to seven.
     most_resolutions_tried: int = 12
+    # Until some groups beat chance, it also tries so many steps of the root of 2 from the first.
+    faint_steps: int = 4
     # On a costly graph it stops at two resolutions whose communities, and lengths, are this much alike.
     negligibly_shorter: float = 0.01
     # Communities look merged if a finer level is so much shorter, and fits at least so high a resolution.

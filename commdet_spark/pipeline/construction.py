@@ -78,7 +78,7 @@ def _projected(
     vertices, _, id_type = incidence.kept
     resources.callback(vertices.ranges.release)
     reach, reading, dropped = reach_of(incidence), incidence.reading, None
-    log.info("%s ids share values %s times.", f"{len(vertices):,}", f"{reach.pairs:,}")
+    log.info("Projecting onto %s ids, with %s pairs to sum.", f"{len(vertices):,}", f"{reach.pairs:,}")
     _check_size(loaded, incidence, reach)
     graph = resources.enter_context(project(loaded.engine, incidence, reach, layout_of(options)))
     if reading.max_degree:

@@ -12,7 +12,7 @@ from commdet_spark.algorithms.connectivity.blocks import Blocks, find_blocks
 from commdet_spark.algorithms.ensemble.confidence import mean_agreement
 from commdet_spark.algorithms.ensemble.tasks import fits_a_task, muted_steps
 from commdet_spark.algorithms.registry import METHODS
-from commdet_spark.algorithms.scales.choice import typeable
+from commdet_spark.algorithms.scales.choice import is_whole, typeable
 from commdet_spark.engine.parallel import in_parallel
 from commdet_spark.graph.labels import compacted
 from commdet_spark.kernels.arrays import Ints
@@ -21,7 +21,6 @@ from commdet_spark.pipeline.loaded import LoadedGraph
 from commdet_spark.pipeline.problem import gauge_for, objective_for, solve
 from commdet_spark.quality.agreement import SAME_AGREEMENT, Cover
 from commdet_spark.quality.evaluation import Figures, Labelling, main_score, truth_scores
-from commdet_spark.tuning import TUNING
 
 log = logging.getLogger("commdet")
 
@@ -125,10 +124,9 @@ def sweep(
             round(saved / float(np.log(2)) / model.graph.edge_count, 4) + 0.0,  # never -0.0
             truth_scores(Cover.of(labels), truth, len(labels)) if truth else {},
         )
-        if step.bits_saved_per_edge > 0 and len(sizes) - np.count_nonzero(model.graph.degree == 0) > 1:
+        if step.bits_saved_per_edge > 0 and not is_whole(graph, labels):
             significant.append(step)
-        is_whole = np.bincount(labels, graph.degree).max() >= TUNING.whole_graph * 2 * graph.edge_count
-        if is_whole or step.typical_size < 2 or step.agreement < SAME_AGREEMENT:
+        if is_whole(graph, labels) or step.typical_size < 2 or step.agreement < SAME_AGREEMENT:
             anchor = None
         elif anchor is not None and mean_agreement([anchor, labels]) >= SAME_AGREEMENT:
             ranges[-1].append(step)

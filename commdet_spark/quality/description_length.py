@@ -17,71 +17,97 @@ from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import count_of
 from commdet_spark.graph.vertices import Vertices
 from commdet_spark.graph.views import Views
-from commdet_spark.kernels.arrays import Floats, Ints
-from commdet_spark.kernels.csr import Edges, Shard, joined_edges
+from commdet_spark.kernels.arrays import Floats, Ints, for_kernels
+from commdet_spark.kernels.csr import NO_INTS, Edges, Shard, joined_edges
 from commdet_spark.kernels.grouping import sizes_of, sum_by_label
-from commdet_spark.quality.scores import score
+from commdet_spark.kernels.tempered import tempered, tempered_sums
 
 SAMPLED_ARCS = 1 << 17
+# In medians, the weight that counts half as much as any can. A few heavy edges would else outweigh all others.
+HALF_WEIGHT = 4
 
 
 @dataclass(frozen=True, eq=False)
 class PlantedModel:
-    graph: Graph  # with no negative weight
-    ends: Floats  # for each vertex, the weight that leaves it and that enters it; or both in one column
+    """Weights are `tempered`, and negative edges play no part."""
+
+    views: Views
+    source_count: int | None = None
 
     @classmethod
     def of(cls, views: Views, vertices: Vertices) -> "PlantedModel":
-        if views.directed and views.positive is views.graph:
-            return cls(views.search, np.ascontiguousarray(views.strengths()[:, :, 0]))
-        graph, sources = views.positive, vertices.source_count
-        if sources is None:
-            return cls(graph, graph.strength[:, None])
-        ends = np.zeros((graph.vertex_count, 2))
-        ends[:sources, 0], ends[sources:, 1] = graph.strength[:sources], graph.strength[sources:]
-        return cls(graph, ends)
+        return cls(views, vertices.source_count)
 
-    @cached_property
-    def unit(self) -> float:
-        """The weight that counts as one edge. Uneven weights are less evidence than their sum suggests."""
-        if not (self.graph.weighted and self.graph.edge_count):
-            return 1.0
-        total = self.graph.total_weight
-        return total * sum(self.graph.map(_squared_shares, total)) / 2
-
-    def totals(self, labels: Ints) -> tuple[Ints, Floats]:
-        return sizes_of(labels, count_of(labels)), sum_by_label(labels, self.ends)
-
-    def inside(self, labels: Ints) -> Floats:
-        return score(self.graph, labels).internal_weight
-
-    @cached_property
-    def sample(self) -> Edges:
-        """Evenly spaced arcs. The stride is odd, so that it keeps no step with a lattice's rows."""
-        stride = 2 * self.graph.edge_count // SAMPLED_ARCS | 1
-        return joined_edges(self.graph.map(_sampled_arcs, stride))
-
-    def share_inside(self, labels: Ints) -> float:
-        """Estimate the share of the weight that is inside groups, with no pass over the edges."""
-        src, dst, weights = self.sample
-        return float(np.average(labels[src] == labels[dst], weights=weights if len(weights) else None))
+    @property
+    def graph(self) -> Graph:
+        """The graph without its negative edges, as the objective weighs it."""
+        return self.views.search if self.views.positive is self.views.graph else self.views.positive
 
     @cached_property
     def without_groups(self) -> float:
         return self.rough(np.zeros(self.graph.vertex_count, np.int32)) if self.graph.edge_count else 0.0
 
     def exact(self, labels: Ints) -> float:
-        return self.length(*self.totals(labels), self.inside(labels))
+        """Return the length in nats, by a pass over the edges."""
+        within, _ = self._sums(np.repeat(labels, 2) if self.views.directed else labels)
+        return self.length(*self._totals(labels), sum_by_label(labels, within).sum(axis=1) / 2)
 
     def rough(self, labels: Ints) -> float:
         """Return the length if every group kept the same share of its weight inside."""
-        sizes, ends = self.totals(labels)
-        return self.length(sizes, ends, self.share_inside(labels) * ends.sum(axis=1) / 2)
+        sizes, ends = self._totals(labels)
+        share = self._share_inside(labels, tempered(self._sample.weights, self._half))
+        return self.length(sizes, ends, share * ends.sum(axis=1) / 2)
+
+    def share_inside(self, labels: Ints) -> float:
+        """Estimate the share of the true weight that is inside groups, with no pass over the edges."""
+        return self._share_inside(labels, self._sample.weights)
+
+    def _share_inside(self, labels: Ints, weights: Floats) -> float:
+        inside = labels[self._sample.src] == labels[self._sample.dst]
+        return float(np.average(inside, weights=weights if len(weights) else None)) if len(inside) else 0.0
+
+    def _totals(self, labels: Ints) -> tuple[Ints, Floats]:
+        return sizes_of(labels, count_of(labels)), sum_by_label(labels, self._ends_and_unit[0])
+
+    @cached_property
+    def _sample(self) -> Edges:
+        """Evenly spaced arcs. The stride is odd, so that it keeps no step with a lattice's rows."""
+        built = self.views.built
+        src, dst, weights = joined_edges(built.map(_sampled_arcs, 2 * built.edge_count // SAMPLED_ARCS | 1))
+        arcs = Edges(src >> self.views.directed, dst >> self.views.directed, weights)
+        return arcs.where(weights > 0) if len(weights) else arcs
+
+    @cached_property
+    def _half(self) -> float:
+        weights = self._sample.weights
+        return HALF_WEIGHT * float(np.median(weights)) if len(weights) else 1.0
+
+    @cached_property
+    def _ends_and_unit(self) -> tuple[Floats, float]:
+        """Each vertex's weight that leaves it and that enters it, or both in one column; and one edge's worth.
+
+        Uneven weights count as fewer edges (Kish 1965).
+        """
+        built, sources = self.views.built, self.source_count
+        if built.weighted:
+            ends, squares = self._sums(NO_INTS)
+            unit = squares / float(ends.sum()) if squares else 1.0
+        else:
+            ends, unit = built.degree.reshape(-1, 1 + self.views.directed), 1.0
+        if sources is not None:
+            ends = np.repeat(ends, 2, axis=1)
+            ends[:sources, 1] = ends[sources:, 0] = 0
+        return ends, unit
+
+    def _sums(self, labels: Ints) -> tuple[Floats, float]:
+        rows = self.views.built.map(tempered_sums, for_kernels(labels, np.int32), self._half)
+        sums, squares = zip(*rows, strict=True)
+        return np.concatenate(sums).reshape(-1, 1 + self.views.directed), sum(squares)
 
     def length(self, sizes: Ints, ends: Floats, inside: Floats) -> float:
-        """Return the length in nats, given each group's `totals` and the weight inside it."""
-        linked = ends.any(axis=1)
-        sizes, ends, inside = sizes[linked], ends[linked] / self.unit, inside[linked] / self.unit
+        """Return the length in nats, given each group's vertices, their ends, and the weight inside it."""
+        linked, unit = ends.any(axis=1), self._ends_and_unit[1]
+        sizes, ends, inside = sizes[linked], ends[linked] / unit, inside[linked] / unit
         leaving, entering = (ends / 2).T[[0, 0]] if ends.shape[1] == 1 else ends.T
         inside = np.minimum(inside, np.minimum(leaving, entering))
         out, into = leaving - inside, entering - inside
@@ -96,10 +122,6 @@ class PlantedModel:
         # An edge between groups does not end in the one where it began.
         elsewhere = max(1 - float((out * into).sum()) / between**2, 0.5) if between else 1.0
         return float(groups + counts + inner_pairing + lgamma(between + 1) + between * log(elsewhere))
-
-
-def _squared_shares(shard: Shard, total: float) -> float:
-    return float(np.square(shard.weights / total).sum())
 
 
 def _sampled_arcs(shard: Shard, stride: int) -> Edges:

@@ -71,6 +71,20 @@ def test_auto_says_when_there_are_no_groups(commdet, rows):
     assert manifest["resolution"] == 1 and "better than chance" in manifest["warnings"][-1]
 
 
+def test_auto_takes_small_components_for_groups(commdet):
+    rows = [(at, at + 1, 1.0 + at % 7) for at in range(0, 900, 3)] + [
+        (at, at + 2, 0.1) for at in range(0, 900, 9)
+    ]
+    manifest = commdet(rows, *AUTO).manifest
+    assert manifest["communities"] == 300 and not manifest["warnings"]
+
+
+def test_a_few_heavy_edges_do_not_hide_the_groups_from_auto(commdet):
+    rows = [*small_groups(6, weighted=True), *((4000 + at, 4001 + at, 30_000.0) for at in range(0, 20, 2))]
+    found = commdet([*rows, *((4000 + at, at, 100.0) for at in range(0, 20, 2))], *AUTO).column("community")
+    assert agreement({v: label for v, label in found.items() if v < 3600}, lambda vertex: vertex // 12) > 0.97
+
+
 def test_auto_chooses_before_the_rules_apply_and_an_unchanged_night_keeps_its_choice(commdet):
     plain, ruled = commdet(RING, *AUTO), commdet(RING, *AUTO, "--min-community-size", 8)
     assert ruled.manifest["resolution"] == plain.manifest["resolution"] > 1

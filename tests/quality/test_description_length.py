@@ -6,12 +6,13 @@ import pytest
 from scipy.special import gammaln
 
 from commdet_spark.graph.graph import LocalGraph
+from commdet_spark.graph.views import Views
 from commdet_spark.quality.description_length import PlantedModel, _log_factorial
 
 
 def model_of(src, dst, weights=None):
     graph = LocalGraph.from_edges(int(max(*src, *dst)) + 1, src, dst, weights)
-    return PlantedModel(graph, graph.strength[:, None])
+    return PlantedModel(Views(graph, False, graph, graph, graph))
 
 
 def test_log_factorials_equal_scipy_s():

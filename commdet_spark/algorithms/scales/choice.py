@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commdet_spark.algorithms.connectivity.connected import connected_pieces
+from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import Level, compacted, count_of, labels_of
 from commdet_spark.graph.partition import Partition
 from commdet_spark.kernels.arrays import Ints
@@ -23,6 +25,11 @@ _log = logging.getLogger("commdet")
 def typeable(resolution: float) -> float:
     """Keep two significant digits."""
     return float(f"{resolution:.2g}")
+
+
+def is_whole(graph: Graph, labels: Ints) -> bool:
+    """Say whether one group has nearly all of the edges. Such a partition says nothing."""
+    return bool(np.bincount(labels, graph.degree).max(initial=0) >= TUNING.whole_graph * 2 * graph.edge_count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,13 +87,22 @@ def choose_resolution(gauge: Gauge, run: Callable[[float], Partition]) -> Partit
     first = search.best.partition
     if gauge.model.graph.edge_count:
         search.go_on()
-    is_significant = search.best.length < gauge.model.without_groups
+    is_significant = search.best.length < gauge.model.without_groups or _is_as_good_as_components(
+        gauge.model, search.best
+    )
     found = search.best.partition if is_significant else first
     facts = {
         "significant": is_significant,
         "tried": sorted(search.tried.values(), key=lambda each: each["resolution"]),
     }
     return replace(found, details=found.details | {"auto_resolution": facts})
+
+
+def _is_as_good_as_components(model: PlantedModel, trial: _Trial) -> bool:
+    """Pairs and small trees cost more to name than they save, but as components they are no accident."""
+    graph = model.graph
+    components = connected_pieces(graph, np.zeros(graph.vertex_count, np.int32))
+    return not is_whole(graph, components) and trial.length <= model.exact(components)
 
 
 class _Search:
@@ -99,6 +115,9 @@ class _Search:
     def go_on(self) -> None:
         while self._improves_at(self._leap()):
             pass
+        for step in range(1, TUNING.faint_steps + 1):  # faint groups show only in a narrow range
+            if self.best.length >= self._model.without_groups:
+                self._improves_at(step)
         for stride in (2, 1):
             for direction in (stride, -stride):
                 while self._improves_at(self.best.step + direction):
@@ -140,7 +159,8 @@ class _Search:
         _log.info(
             "resolution %g: %s communities, which save %.3f bits an edge", resolution, f"{count:,}", saved
         )
-        has_groups = count - np.count_nonzero(graph.degree == 0) > 1
         return _Trial(
-            step, length if has_groups else inf, replace(partition, labels=labels, resolution=resolution)
+            step,
+            inf if is_whole(graph, labels) else length,
+            replace(partition, labels=labels, resolution=resolution),
         )

@@ -14,7 +14,7 @@ import numpy as np
 
 from commdet_spark.algorithms.multilevel.collapsing import collapse
 from commdet_spark.algorithms.multilevel.search import Search
-from commdet_spark.algorithms.scales.choice import typeable
+from commdet_spark.algorithms.scales.choice import is_whole, typeable
 from commdet_spark.algorithms.scales.distinct import nested_agreement, pairs_inside
 from commdet_spark.graph.graph import Graph
 from commdet_spark.graph.labels import by_falling_size, compacted, count_of
@@ -59,10 +59,7 @@ class Ladder:
                     supernodes = supernodes[:0]
                     continue
                 merged = expand(labels, supernodes)
-                if (
-                    np.bincount(merged, self.graph.degree).max()
-                    >= TUNING.whole_graph * 2 * self.graph.edge_count
-                ):
+                if is_whole(self.graph, merged):
                     break
                 labels = merged
                 rungs.append(Rung(self.graph.share(by_falling_size(labels)), resolution))
