@@ -23,7 +23,7 @@ from commdet_spark.kernels.grouping import sizes_of, sum_by_label
 from commdet_spark.kernels.tempered import tempered, tempered_sums
 
 SAMPLED_ARCS = 1 << 17
-# In medians, the weight that counts half as much as any can. A few heavy edges would else outweigh all others.
+# In medians, the weight that counts half as much as any can. Else a few heavy edges would decide.
 HALF_WEIGHT = 4
 
 
@@ -84,11 +84,12 @@ class PlantedModel:
 
     @cached_property
     def _ends_and_unit(self) -> tuple[Floats, float]:
-        """Each vertex's weight that leaves it and that enters it, or both in one column; and one edge's worth.
+        """The weight that leaves and that enters each vertex, or both in one column; and an edge's worth.
 
         Uneven weights count as fewer edges (Kish 1965).
         """
         built, sources = self.views.built, self.source_count
+        ends: np.ndarray
         if built.weighted:
             ends, squares = self._sums(NO_INTS)
             unit = squares / float(ends.sum()) if squares else 1.0
