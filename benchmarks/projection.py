@@ -17,6 +17,7 @@ import tempfile
 import time
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from statistics import median
 
@@ -54,6 +55,7 @@ def commdet(lines, scratch, master=None):
     from commdet_spark.pipeline.stages import Stages
     from commdet_spark.readers import InputOptions
 
+    task = import_module("benchmarks.projection").checksums_of_shard  # the workers have another __main__
     reading, stages, spark = InputOptions(source="basket", target="product", project="target"), Stages(), None
     with ExitStack() as stack:
         if master:
@@ -63,7 +65,7 @@ def commdet(lines, scratch, master=None):
         loaded = stack.enter_context(load_graph(spark, lines, reading, Options(), stages))
         seconds = {stage["name"]: stage["seconds"] for stage in stages.records}
         with timed(seconds, "checking"):
-            parts = loaded.graph.map(checksums_of_shard, loaded.vertices.ids.to_numpy())
+            parts = loaded.graph.map(task, loaded.vertices.ids.to_numpy())
     return seconds, [sum(column) for column in zip(*parts, strict=True)]
 
 
