@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from math import isqrt
 
 import numpy as np
 
@@ -55,8 +56,9 @@ def doubt_values(incidence: Incidence) -> None:
             + incidence.values.start
         )
         top = values[_largest(degree[values], 0)]
-        usual = np.sort(degree[values])[:-NAMED]
-        bar = FAR * usual[len(usual) * 99 // 100] if len(usual) else np.inf
+        # The more values there are, the further out their tail reaches with no junk in it.
+        usual = np.sort(degree[values])[: -max(NAMED, isqrt(len(values)))]
+        bar = FAR * usual[-1] if len(usual) else np.inf
         names = incidence.named(top)[1].to_pylist() if len(top) else []
         column = incidence.columns[place]["column"]
         junk += [(int(degree[at]), f"{column} {name!r}") for at, name in _suspects(top, names, degree, bar)]

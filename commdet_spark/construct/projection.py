@@ -150,7 +150,9 @@ def _blocks(values: Iterator, measure: Measure) -> Iterator[Shard]:
     while row < stop - first:
         block = project_rows(lists.members, index, row, measure, TUNING.arcs_per_block)
         row += block.size
-        yield Shard(block.first, block.indptr.copy(), block.indices.copy(), block.weights.copy())
+        if len(block.indices) < TUNING.arcs_per_block // 8:  # a small view would keep all the room alive
+            block = block._replace(indices=block.indices.copy(), weights=block.weights.copy())
+        yield block
 
 
 def _keep_rows(values: Iterator, emit: Emit, measure: Measure) -> list[Figures]:
