@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from commdet_spark.cli import dispatch
 from commdet_spark.engine.process import tune_process
 
 
@@ -10,4 +9,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, by default this process's own. Returns the exit code."""
     if argv is None:
         tune_process()
+    from commdet_spark.cli import dispatch  # which loads NumPy
+
     return dispatch.main(argv)

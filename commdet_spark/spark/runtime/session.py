@@ -20,7 +20,7 @@ from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from commdet_spark.engine.process import LARGEST_KEPT, MOST_KEPT
+from commdet_spark.engine.process import LARGEST_KEPT, MOST_KEPT, for_quick_sorts
 from commdet_spark.errors import require_unix
 from commdet_spark.redaction import remember_settings
 from commdet_spark.spark.runtime import shortcuts
@@ -60,6 +60,8 @@ DEFAULT_CONF = {
     # Or glibc returns a shard's memory after each task, and the next task faults it in again.
     "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(LARGEST_KEPT),
     "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(MOST_KEPT),
+    # Executors mostly have the driver's processor, and on another this costs little.
+    **{f"spark.executorEnv.{name}": value for name, value in for_quick_sorts().items()},
 }
 LOCAL_CONF = {
     "spark.driver.host": "127.0.0.1",
