@@ -121,7 +121,7 @@ def test_a_vertex_without_edges_stands_alone(anywhere):
 @in_both_places
 @pytest.mark.parametrize("ansi", ["true", "false"])
 def test_string_ids_in_either_ansi_mode(spark, place, ansi):
-    names = ["007", "7", "x", "", " ", "1e3"]
+    names = ["007", "7", "x", "7.0", " 7", "1e3"]
     with setting(spark, "spark.sql.ansi.enabled", ansi):
         edges = spark.createDataFrame([(names[u], names[v]) for u, v in TWO_TRIANGLES], ["src", "dst"])
         rows = detect_communities(edges, passes=0, **place).vertices.collect()
