@@ -121,7 +121,7 @@ class PlantedModel:
         ways = _log_factorial(leaving) - _log_factorial(out) + _log_factorial(entering) - _log_factorial(into)
         inner_pairing = (ways - _log_factorial(inside)).sum()
         # An edge between groups does not end in the one where it began.
-        elsewhere = max(1 - float((out * into).sum()) / between**2, 0.5) if between else 1.0
+        elsewhere = max(1 - float((out / between * into).sum()) / between, 0.5) if between else 1.0
         return float(groups + counts + inner_pairing + lgamma(between + 1) + between * log(elsewhere))
 
 

@@ -71,6 +71,20 @@ def test_auto_says_when_there_are_no_groups(commdet, rows):
     assert manifest["resolution"] == 1 and "better than chance" in manifest["warnings"][-1]
 
 
+@pytest.mark.parametrize(
+    ("rows", "flags"),
+    [
+        ([(1, 2, 1e300), (2, 3, 1e300), (3, 1, 1e-300), (4, 5, 1.0), (5, 3, 1e299)], AUTO),
+        ([(1, 2, -1.0), (2, 3, -2.0)], [*AUTO, "--signed", "--directed"]),
+        ([(1, 1), (2, 2)], ["--objective", "cpm", "--resolution", 0]),
+        ([], AUTO),
+    ],
+)
+def test_extreme_weights_and_graphs_without_edges_get_a_ladder(commdet, rows, flags):
+    manifest = commdet(rows, *flags, "--scales").manifest
+    assert manifest["levels"][manifest["community_level"]] == manifest["communities"]
+
+
 def test_auto_takes_small_components_for_groups(commdet):
     rows = [(at, at + 1, 1.0 + at % 7) for at in range(0, 900, 3)] + [
         (at, at + 2, 0.1) for at in range(0, 900, 9)

@@ -67,6 +67,8 @@ class Ladder:
 
     def finer(self, labels: Ints, room: int) -> list[Rung]:
         """Split groups at ever higher resolutions. Returns at most `room` rungs, finest first."""
+        if not self.model.graph.edge_count:
+            return []
         rungs, isolated = [Rung(labels, None)], np.count_nonzero(self.model.graph.degree == 0)
         with ExitStack() as held:
             graph = held.enter_context(within_groups(self.graph, labels))
