@@ -15,6 +15,7 @@ import argparse
 import gc
 import io
 import math
+import os
 import re
 import sys
 import tempfile
@@ -31,7 +32,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from commdet_spark import cli
-from commdet_spark.engine.process import release_heap, tune_process
+from commdet_spark.engine.process import for_quick_sorts, release_heap, tune_process
 
 MOST_GROWTH = 15
 TINY_EDGES = 100
@@ -137,6 +138,8 @@ def main() -> None:
     for name, choices in (("shapes", SHAPES), ("weights", WEIGHTS), ("rules", RULES)):
         parser.add_argument(f"--{name}", nargs="+", choices=choices, default=list(choices))
     args = parser.parse_args()
+    if not for_quick_sorts().items() <= os.environ.items():  # the command sets them before NumPy loads
+        os.execve(sys.executable, sys.orig_argv, os.environ | for_quick_sorts())
     tune_process()
     print("| Shape | Weights | Rules | Seconds | Megabytes | Processor seconds |\n" + "|---" * 6 + "|")
     failed = []

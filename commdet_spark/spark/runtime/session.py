@@ -105,7 +105,8 @@ def spark_session(
     finally:
         if not running:
             _started.clear()
-            with suppress(Py4JError, OSError):  # the JVM may have been stopped first
+            with suppress(Py4JError, OSError), warnings.catch_warnings():  # the JVM may have ended first
+                warnings.filterwarnings("ignore", "Unable to cleanly shutdown")  # as Spark 3.5 then says
                 shortcuts.stop(spark)
 
 
