@@ -83,7 +83,7 @@ class PlantedModel:
         return HALF_WEIGHT * float(np.median(weights)) if len(weights) else 1.0
 
     @cached_property
-    def _ends_and_unit(self) -> tuple[Floats, float]:
+    def _ends_and_unit(self) -> tuple[np.ndarray, float]:
         """The weight that leaves and that enters each vertex, or both in one column; and an edge's worth.
 
         Uneven weights count as fewer edges (Kish 1965).
